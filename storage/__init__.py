@@ -1,0 +1,1 @@
+"""Where bytes live: store layout, commits, retention and input sources."""

@@ -1,0 +1,1 @@
+"""Ensemble filters, localization, inflation, running in place and observation impact."""

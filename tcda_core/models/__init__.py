@@ -1,0 +1,1 @@
+"""The model protocol, the embedded models and the socket for outside ones."""

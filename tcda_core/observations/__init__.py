@@ -1,0 +1,1 @@
+"""The observation table, operators, quality control and vortex observations."""

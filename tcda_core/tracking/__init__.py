@@ -1,0 +1,1 @@
+"""Finding storms in gridded fields."""
