@@ -1,0 +1,60 @@
+"""Settings of the scores and of the health checks."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from tcda_core.config.base import Settings
+
+IntensityBins = Literal["knots", "categories"]
+
+
+class HealthSettings(Settings):
+    """Limits past which a cycle is reported as unhealthy. They raise warnings and change no result."""
+
+    second_centre_depth_hpa: float = Field(1.0, gt=0)
+    """A second pressure minimum counts as a centre when it lies this far below the ridge that parts it from the first."""
+
+    centre_radius_km: float = Field(400.0, gt=0, le=1500)
+    """Second centres and non-Gaussian vorticity are looked for this far from the storm."""
+
+    max_double_centre_share: float = Field(0.25, ge=0, le=1)
+    """Warn when more than this share of the members have two centres."""
+
+    max_k2: float = Field(13.8, gt=0)
+    """Warn when D'Agostino's K² of 850 hPa vorticity, averaged near the storm, is above this.
+    A Gaussian ensemble averages 2, and one point in a thousand passes 13.8."""
+
+    min_spread_ratio: float = Field(0.33, ge=0, le=1)
+    """Warn when the expected size of the innovations is less than this share of their actual size."""
+
+    max_spread_ratio: float = Field(3.0, ge=1)
+    """Warn when the expected size of the innovations is more than this many times their actual size."""
+
+    max_pressure_tendency_hpa_per_hour: float = Field(2.0, gt=0)
+    """Warn when the mean absolute surface-pressure tendency after an analysis is above this.
+    Weather alone gives about 0.3 to 0.5."""
+
+    max_nonlinearity: float = Field(1.0, gt=0)
+    """Warn when the forecast from the mean is more than this many ensemble spreads from the mean of the forecasts."""
+
+
+class VerificationSettings(Settings):
+    """How tracks are scored."""
+
+    matched: bool = False
+    """Score only the cases that every technique has. By default each is scored on all of its own."""
+
+    intensity_bins: IntensityBins = "knots"
+    """`knots` splits the best-track wind at 63 and 96 kt (Holt 2014); `categories` into Saffir–Simpson
+    categories up to 1, 2–3 and 4–5 (Holt et al. 2015)."""
+
+    independent_positions: bool = False
+    """Treat successive position errors as independent in the paired test, as Holt (2014) does.
+    This overstates significance."""
+
+    storm_box_km: float = Field(500.0, gt=0, le=5000)
+    """Half the side of the box that moves with a storm, for departure statistics."""
+
+    health: HealthSettings = HealthSettings()
+    """Limits of the health checks."""
