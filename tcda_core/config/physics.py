@@ -1,0 +1,63 @@
+"""Settings of the column physics that the global and regional models share."""
+
+from pydantic import Field
+
+from tcda_core.config.base import Settings
+
+
+class StochasticSettings(Settings):
+    """Stochastically perturbed physics tendencies (SPPT), which keep the ensemble's spread alive."""
+
+    amplitude: float = Field(default=0.3, ge=0.0, le=1.0)
+    """Standard deviation of the random factor on the physics tendencies. Zero turns it off."""
+
+    length_km: float = Field(default=500.0, gt=0.0)
+    """Horizontal correlation length of that factor."""
+
+
+class PhysicsSettings(Settings):
+    """The schemes and their constants. With all five off a model is dry and adiabatic."""
+
+    surface_fluxes: bool = True
+    """Exchange momentum, heat and moisture with the sea and the ground."""
+
+    boundary_layer: bool = True
+    """Mix vertically in the boundary layer, and above it where shear or instability is strong."""
+
+    condensation: bool = True
+    """Rain out supersaturation on the grid scale."""
+
+    convection: bool = True
+    """Adjust unstable columns by the simplified Betts–Miller scheme."""
+
+    radiation: bool = True
+    """Cool the troposphere and hold the stratosphere near its climate."""
+
+    sea_exchange_coefficient: float = Field(default=1.2e-3, gt=0.0, le=5e-3)
+    """Neutral 10 m exchange coefficient for heat and moisture at sea. Larger values give stronger storms."""
+
+    sea_drag_limit: float = Field(default=2.4e-3, ge=1e-3, le=5e-3)
+    """The value at which the 10 m drag coefficient at sea stops growing with the wind."""
+
+    land_roughness: float = Field(default=0.2, gt=0.0, le=2.0)
+    """Roughness length of land for momentum, in metres."""
+
+    land_wetness: float = Field(default=0.15, ge=0.0, le=1.0)
+    """Evaporation from land as a fraction of that from a wet surface."""
+
+    convection_hours: float = Field(default=4.0, gt=0.0)
+    """Time scale of convective adjustment. Longer leaves more of the rain to the grid scale."""
+
+    convection_humidity: float = Field(default=0.8, gt=0.0, le=1.0)
+    """Relative humidity of the profile toward which convection adjusts."""
+
+    cooling_k_per_day: float = Field(default=1.2, ge=0.0, le=5.0)
+    """Radiative cooling of the tropical troposphere. The poles cool at half this rate."""
+
+    stochastic: StochasticSettings = StochasticSettings()
+    """Random perturbation of the tendencies of ensemble members."""
+
+    @classmethod
+    def adiabatic(cls) -> "PhysicsSettings":
+        """Every scheme off."""
+        return cls(surface_fluxes=False, boundary_layer=False, condensation=False, convection=False, radiation=False)

@@ -1,0 +1,66 @@
+"""Settings of the embedded regional model: its domain, dynamics and nesting."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from tcda_core.config.base import Settings
+
+HIGHEST_LATITUDE = 75.0  # beyond it a Mercator grid's cells shrink too fast to be of use
+_EARTH_RADIUS_KM = 6371.0
+
+Points = Annotated[int, Field(ge=20, le=2000)]
+
+
+class RegionalGridSettings(Settings):
+    """A Mercator domain, and how the model on it is stepped and tied to its driver."""
+
+    center: tuple[Annotated[float, Field(ge=-60.0, le=60.0)], Annotated[float, Field(ge=-180.0, le=360.0)]] = (
+        22.0,
+        128.0,
+    )
+    """Latitude and longitude of the middle of the domain, in degrees."""
+
+    spacing_km: float = Field(default=48.0, ge=4.0, le=300.0)
+    """Grid spacing at the latitude of `center`. The model is hydrostatic and is tested from 200 km to 12 km."""
+
+    shape: tuple[Points, Points] = (96, 80)
+    """Number of points from west to east and from south to north."""
+
+    time_step_seconds: float | None = Field(default=None, gt=0.0, le=1800.0)
+    """Longest time step. By default it is chosen each hour from the spacing and the strongest wind."""
+
+    sponge_points: int = Field(default=5, ge=2, le=30)
+    """Width of the zone, inside the three outermost rows, in which the state is relaxed to the driver."""
+
+    nudging_hours: float = Field(default=12.0, ge=0.0)
+    """Time scale on which large-scale wind and temperature are drawn to the driver's. Zero turns nudging off."""
+
+    nudging_wavelength_km: float = Field(default=2500.0, gt=0.0)
+    """Wavelength that is nudged at half strength. Shorter waves, and so the storm, are left to the regional model."""
+
+    diffusion: float = Field(default=1.0, ge=0.0, le=4.0)
+    """Factor on the horizontal diffusion, which acts on the shortest waves and where the flow is strongly deformed."""
+
+    balance: Literal["digital-filter", "none"] = "digital-filter"
+    """How a fresh analysis is kept from ringing: by filtering fast waves out of its increment, or not at all."""
+
+    balance_minutes: float = Field(default=60.0, ge=10.0, le=360.0)
+    """How far the digital filter integrates each way. It removes periods shorter than about twice this."""
+
+    @model_validator(mode="after")
+    def _fits_on_the_map(self) -> Self:
+        latitude = math.radians(abs(self.center[0]))
+        step = self.spacing_km / (_EARTH_RADIUS_KM * math.cos(latitude))
+        edge = math.degrees(math.atan(math.sinh(math.asinh(math.tan(latitude)) + 0.5 * self.shape[1] * step)))
+        if edge > HIGHEST_LATITUDE:
+            raise ValueError(
+                f"center, spacing_km and shape give a domain that reaches {edge:.0f}° of latitude; "
+                f"the limit is {HIGHEST_LATITUDE:.0f}°"
+            )
+        if (self.shape[0] + 2) * step >= math.tau:
+            raise ValueError("spacing_km and shape give a domain that goes all the way round the Earth")
+        if min(self.shape) < 2 * (self.sponge_points + 3) + 4:
+            raise ValueError(f"sponge_points = {self.sponge_points} leaves no interior in a shape of {self.shape}")
+        return self
