@@ -1,0 +1,1 @@
+"""Column physics shared by the global and regional models."""
