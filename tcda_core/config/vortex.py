@@ -26,6 +26,8 @@ class VortexSettings(Settings):
     """Motion is the change of position over this long."""
     profile_error_factor: float = Field(1.0, gt=0, le=100)
     """Multiplies the profile's error, √(0.5² + (0.4·V^0.7)²) m/s. Wu et al. advise more when no aircraft has flown."""
+    peak_wind_factor: float = Field(0.85, gt=0.3, le=1)
+    """The azimuthal-mean peak expected of a reported maximum wind. Wu et al. fitted 28 m/s to a report of 33.4."""
     max_rmw_km: float = Field(200.0, gt=0, le=400)
     """A storm with a larger radius of maximum wind has no eyewall for Willoughby's profile to fit, and gets none."""
     search_radius_km: float = Field(450.0, ge=50, le=1500)

@@ -1,0 +1,151 @@
+"""One member's equivalents of the observations, gathered slot by slot while its forecast runs."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tcda_core.config.quality_control import QualityControlSettings
+from tcda_core.config.vortex import VortexSettings
+from tcda_core.models.atmosphere import Atmosphere
+from tcda_core.models.grids import Bilinear, Grid
+from tcda_core.observations import operators
+from tcda_core.observations.vortex.follower import Follower, Target, targets
+
+AT_SEA = ("marine", "dropsonde", "scatterometer")  # a surface pressure of theirs with no height is at sea level
+
+
+@dataclass(frozen=True, eq=False)
+class _Batch:
+    """The observations that one operator serves at one slot, in the order of the grid's cells."""
+
+    operator: str
+    rows: np.ndarray
+    share: np.ndarray  # of this slot, in the interpolation in time
+    places: Bilinear
+    variable: np.ndarray  # index into `UPPER_AIR`; a 10 m wind has that of u or v
+    level: np.ndarray  # pressure or height, whichever the operator takes
+    station_height: np.ndarray  # to check against the model's ground; NaN for no check
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """Where in the grid and in time the observations lie. It is read-only, and serves every member."""
+
+    times: tuple[datetime, ...]
+    served: np.ndarray  # [p] whether an operator for points gives the row a value
+    slots: tuple[tuple[_Batch, ...], ...]
+    storms: tuple[Target, ...]
+
+
+def prepare(table: pd.DataFrame, grid: Grid, times: Sequence[datetime]) -> Prepared:
+    """Locate the observations once for the whole ensemble. One beyond the slots is taken at the nearest."""
+    if not len(times) or any(later <= earlier for earlier, later in pairwise(times)):
+        raise ValueError("the time slots must ascend, and there must be one at least")
+    lat, lon = table["lat"].to_numpy(), table["lon"].to_numpy()
+    second = np.timedelta64(1, "s")
+    slots = np.array(times, dtype="datetime64[s]")
+    elapsed = (table["time"].to_numpy() - slots[0]) / second
+    position = np.interp(elapsed, (slots - slots[0]) / second, np.arange(len(slots)))
+    y, x = grid.locate(lat, lon)
+    cell = np.floor(y) * grid.lat.shape[1] + np.floor(x)
+
+    variable = np.zeros(len(table), dtype=np.int8)
+    for code, names in ((1, ["v", "v10"]), (2, ["t"]), (3, ["q"])):
+        variable[table["variable"].isin(names)] = code
+    station_height = table["height"].where(table["platform"] != "vitals").to_numpy(np.float32)
+    served = np.zeros(len(table), dtype=bool)
+    batches: list[list[_Batch]] = [[] for _ in slots]
+    for operator, (wanted, level) in _assign_operators(table).items():
+        rows = np.flatnonzero(wanted & np.isfinite(cell) & np.isfinite(elapsed))
+        served[rows] = True
+        rows = rows[np.lexsort((level[rows], x[rows], cell[rows]))]
+        when = position[rows]
+        for slot, batch in enumerate(batches):
+            near = rows[np.abs(when - slot) < 1.0]
+            if len(near):
+                share = (1.0 - np.abs(position[near] - slot)).astype(np.float32)
+                places = Bilinear(grid, lat[near], lon[near])
+                batch.append(_Batch(operator, near, share, places, variable[near], level[near], station_height[near]))
+    return Prepared(tuple(times), served, tuple(map(tuple, batches)), targets(table, times))
+
+
+def _assign_operators(table: pd.DataFrame) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """For each operator, the rows that it serves and the vertical coordinate that it takes."""
+    pressure, height = table["pressure"].to_numpy(np.float32), table["height"].to_numpy(np.float32)
+    aloft = table["variable"].isin(operators.UPPER_AIR).to_numpy()
+    ps, slp = ((table["variable"] == name).to_numpy() for name in ("ps", "slp"))
+    at_sea_level = slp | (np.isnan(height) & table["platform"].isin(AT_SEA).to_numpy())
+    return {
+        "at_pressure": (aloft & np.isfinite(pressure), pressure),
+        "at_height": (aloft & ~np.isfinite(pressure) & np.isfinite(height), height),
+        "surface_pressure": (ps | slp, np.where(at_sea_level, np.float32(0.0), height)),
+        "ten_metre_wind": (table["variable"].isin(["u10", "v10"]).to_numpy(), height),
+    }
+
+
+class Observer:
+    """Call `add` with the member's view at each of `times` in turn, then read `equivalents` and `centres`.
+
+    Equivalents are linear in time between slots, and no view is kept. `earlier_centres` are the `centres` of this
+    member's last forecast, which the storm's motion needs when updates are closer together than it is measured over.
+    Without `prepared`, the observations are located when the first view comes.
+    """
+
+    def __init__(
+        self,
+        table: pd.DataFrame,
+        times: Sequence[datetime],
+        qc: QualityControlSettings,
+        vortex: VortexSettings,
+        earlier_centres: Iterable[Mapping[str, Any]] | None = None,
+        prepared: Prepared | None = None,
+    ) -> None:
+        if prepared is not None and (prepared.times != tuple(times) or len(prepared.served) != len(table)):
+            raise ValueError("`prepared` was made for other observations or other times")
+        self._table, self._times, self._qc, self._prepared = table, tuple(times), qc, prepared
+        self._follower = Follower(self._times, vortex, qc.charnock, earlier_centres or ())
+        self._sum = np.zeros(len(table), dtype=np.float32)
+        self._slot = 0
+
+    def add(self, view: Atmosphere) -> None:
+        if self._times[self._slot : self._slot + 1] != (view.time,):
+            raise ValueError(f"a view at {view.time} is not the next of the slots {self._times}")
+        if self._prepared is None:
+            self._prepared = prepare(self._table, view.grid, self._times)
+        for batch in self._prepared.slots[self._slot]:
+            self._sum[batch.rows] += batch.share * _evaluate(batch, view, self._qc)
+        self._follower.add(view, self._prepared.storms)
+        self._slot += 1
+
+    @property
+    def equivalents(self) -> np.ndarray:
+        """float32 [p]; NaN outside the domain or its levels, and where the member has lost the storm."""
+        if self._prepared is None or self._slot < len(self._times):
+            raise ValueError(f"only {self._slot} of {len(self._times)} time slots have been added")
+        values = np.where(self._prepared.served, self._sum, np.float32(np.nan))
+        for rows, found in self._follower.equivalents:
+            values[rows] = found
+        return values
+
+    @property
+    def centres(self) -> list[dict[str, Any]]:
+        """JSON-able records of the storms' centres, with those earlier ones that the next update may still need."""
+        return self._follower.centres
+
+
+def _evaluate(batch: _Batch, view: Atmosphere, qc: QualityControlSettings) -> np.ndarray:
+    places, level = batch.places, batch.level
+    if batch.operator in ("at_pressure", "at_height"):
+        pressure = level if batch.operator == "at_pressure" else operators.pressure_of_height(view, places, level)
+        return operators.upper_air(view, places, batch.variable, pressure, 100.0 * qc.max_below_ground_hpa)
+    if batch.operator == "surface_pressure":
+        with np.errstate(invalid="ignore"):  # an absurd station height gives NaN
+            values = operators.surface_pressure(view, places, level)
+    else:
+        values = np.choose(batch.variable, operators.ten_metre_wind(view, places, qc.charnock))
+    return np.where(np.abs(batch.station_height - places(view.terrain)) > qc.max_height_mismatch_m, np.nan, values)

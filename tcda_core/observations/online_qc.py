@@ -1,0 +1,179 @@
+"""Online quality control: from the members' equivalents to what the filter is given, with a reason for each choice."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from tcda_core.config.quality_control import (
+    Adaptive,
+    Clip,
+    FirstGuess,
+    HuberNorm,
+    QualityControlSettings,
+    Reject,
+    Rule,
+    Unused,
+)
+from tcda_core.constants import FREEZING, GRAVITY, R_DRY, STANDARD_LAPSE_RATE
+from tcda_core.filters.inputs import ObservationSpace
+from tcda_core.models.grids import Grid
+from tcda_core.observations.feedback import ensemble_statistics
+from tcda_core.observations.operators import UPPER_AIR
+from tcda_core.observations.table import OK
+from tcda_core.observations.vitals import vitals_error
+from tcda_core.sphere import unit_vectors
+
+WINDS = ("u", "v", "u10", "v10")
+WHOLE_VORTEX = ("vitals", "vortex")
+
+# The values of the feedback's `online_qc`. An observation with one of the first three is assimilated.
+DECISIONS = (
+    OK,
+    "clipped",
+    "error inflated",
+    "rejected: departure",
+    "rejected: first guess",
+    "rejected: offline",
+    "rejected: no value or error",
+    "rejected: station height",
+    "rejected: storm lost",
+    "rejected: no motion in the members",
+    "platform not used",
+    "outside domain",
+    "outside model levels",
+)
+_CODE = {decision: np.int8(code) for code, decision in enumerate(DECISIONS)}
+_LAST_USED = _CODE["error inflated"]
+
+
+@dataclass(frozen=True, eq=False)
+class Screening:
+    space: ObservationSpace  # the rows to assimilate
+    used: np.ndarray  # their row numbers in the table
+    feedback: pd.DataFrame  # the whole table, with the departures and decisions
+
+
+def usable(table: pd.DataFrame, qc: QualityControlSettings) -> np.ndarray:
+    """Which rows belong to a platform that is used at all."""
+    unused = [name for name in table["platform"].unique() if isinstance(qc.rule_for(name), Unused)]
+    return ~table["platform"].isin(unused).to_numpy()
+
+
+def apply_rule(
+    rule: Rule, departure: np.ndarray, spread: np.ndarray, error: np.ndarray, wind: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """(innovation, error, index into `DECISIONS`) of observations under one rule."""
+    size, expected = np.abs(departure), np.hypot(spread, error)
+    decision = np.full(len(size), _CODE[OK])
+    innovation, inflated = departure, error
+    match rule:
+        case Reject():
+            decision[size > rule.threshold * np.maximum(spread, error)] = _CODE["rejected: departure"]
+        case Clip():
+            limit = rule.threshold * np.maximum(spread, error)
+            innovation = np.clip(departure, -limit, limit)
+            decision[size > limit] = _CODE["clipped"]
+        case HuberNorm():
+            inflated = error * np.sqrt(np.maximum(size / (rule.transition * expected), 1.0))
+        case Adaptive():
+            adapted = (size > expected) & (wind | (not rule.winds_only))
+            inflated = np.where(adapted, np.sqrt(np.abs(size**2 - spread**2)), error)
+    decision[inflated > error] = _CODE["error inflated"]
+    if isinstance(rule, FirstGuess | Adaptive) and rule.limit is not None:
+        decision[size**2 > rule.limit * expected**2] = _CODE["rejected: first guess"]
+    return innovation, inflated, decision
+
+
+def screen(
+    table: pd.DataFrame,
+    equivalents: np.ndarray,
+    qc: QualityControlSettings,
+    history: pd.DataFrame | None = None,
+    grid: Grid | None = None,
+) -> Screening:
+    """Check every observation against the background equivalents [p, K].
+
+    `history` holds earlier cycles' feedback on vitals, for the bias-aware error. With the model's `grid`, an
+    observation that has no equivalent is given the cause; without it, a point observation is "outside domain".
+    """
+    mean, spread, perturbations = ensemble_statistics(table, equivalents, qc.vortex_quorum)
+    departure = table["value"].to_numpy() - mean
+    error = table["error"].to_numpy(dtype=float, copy=True)
+    vitals = ((table["platform"] == "vitals") & (table["variable"] == "slp")).to_numpy()
+    error[vitals] = vitals_error(table[vitals], spread[vitals], qc.vitals_error, history)
+
+    decision = _exclusions(table, mean, error, qc, grid)
+    innovation, wind = departure.copy(), table["variable"].isin(WINDS).to_numpy()
+    for platform in table["platform"].unique():
+        rows = np.flatnonzero((table["platform"] == platform).to_numpy() & (decision == _CODE[OK]))
+        innovation[rows], error[rows], decision[rows] = apply_rule(
+            qc.rule_for(platform), departure[rows], spread[rows], error[rows], wind[rows]
+        )
+    scatterometer = (table["platform"] == "scatterometer").to_numpy() & (decision <= _LAST_USED)
+    for row in np.flatnonzero(vitals & (decision == _CODE["clipped"])):
+        if _any_within(table, row, scatterometer, qc.vitals_unchecked_within_deg):
+            innovation[row], decision[row] = departure[row], _CODE[OK]
+
+    taken = decision <= _LAST_USED
+    used = np.flatnonzero(taken)
+    feedback = table.assign(
+        background_departure=departure,
+        spread=spread,
+        error_used=np.where(taken, error, np.nan),
+        innovation_used=np.where(taken, innovation, np.nan),
+        online_qc=pd.Categorical.from_codes(decision, DECISIONS),
+        used=taken,
+    )
+    space = ObservationSpace(
+        lat=table["lat"].to_numpy()[used],
+        lon=table["lon"].to_numpy()[used],
+        log_pressure=_log_pressure(table)[used].astype(np.float32),
+        perturbations=perturbations[used],
+        innovations=innovation[used].astype(np.float32),
+        variance=(error[used] ** 2).astype(np.float32),
+    )
+    return Screening(space, used, feedback)
+
+
+def _exclusions(
+    table: pd.DataFrame, mean: np.ndarray, error: np.ndarray, qc: QualityControlSettings, grid: Grid | None
+) -> np.ndarray:
+    """The decisions that come before any rule. The first reason that applies is the one given."""
+    lat, lon, variable = table["lat"].to_numpy(), table["lon"].to_numpy(), table["variable"]
+    missing, vortex = np.isnan(mean), (table["platform"] == "vortex").to_numpy()
+    outside = missing & ~vortex
+    if grid is not None:
+        outside[missing] = np.isnan(grid.locate(lat[missing], lon[missing])[0])
+    # The filter works in float32, where the square of a number beyond these is 0 or infinite.
+    sound = (np.abs(table["value"].to_numpy()) < 1e18) & (error > 1e-18) & (error < 1e18)
+    reasons = {
+        "rejected: offline": (table["offline_qc"] != OK).to_numpy(),
+        "platform not used": ~usable(table, qc),
+        "rejected: no value or error": ~sound,
+        "outside domain": outside | ~np.isfinite(lat + lon),
+        "rejected: no motion in the members": missing & variable.isin(["motion_east", "motion_north"]).to_numpy(),
+        "rejected: storm lost": missing & vortex,
+        "outside model levels": missing & variable.isin(UPPER_AIR).to_numpy(),
+        "rejected: station height": missing,
+    }
+    return np.select(list(reasons.values()), [_CODE[reason] for reason in reasons], _CODE[OK])
+
+
+def _any_within(table: pd.DataFrame, row: int, others: np.ndarray, degrees: float) -> bool:
+    lat, lon = table["lat"].to_numpy(), table["lon"].to_numpy()
+    cosines = unit_vectors(lat[others], lon[others]) @ unit_vectors(lat[row], lon[row])
+    return degrees > 0 and bool((cosines >= np.cos(np.radians(degrees))).any())
+
+
+def _log_pressure(table: pd.DataFrame) -> np.ndarray:
+    """Where to localize in the vertical. A report with no pressure takes the standard atmosphere's at its height."""
+    height = np.nan_to_num(table["height"].to_numpy())
+    troposphere = np.minimum(height, 11e3)
+    sea_level = FREEZING + 15.0
+    temperature = sea_level - STANDARD_LAPSE_RATE * troposphere
+    thickness = np.log(sea_level / temperature) / STANDARD_LAPSE_RATE + (height - troposphere) / temperature
+    standard = np.log(101325.0) - GRAVITY / R_DRY * thickness
+    pressure = table["pressure"].where(table["variable"] != "ps", table["value"]).to_numpy()
+    log_pressure = np.log(pressure, out=standard, where=(pressure > 0) & np.isfinite(pressure))
+    return np.where(table["platform"].isin(WHOLE_VORTEX), np.nan, log_pressure)

@@ -1,0 +1,108 @@
+"""The model side: a member's own centre, and its mean tangential wind about that centre."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.ndimage import gaussian_filter, minimum_filter
+
+from tcda_core.config.vortex import VortexSettings
+from tcda_core.constants import STANDARD_LAPSE_RATE
+from tcda_core.models.atmosphere import Atmosphere
+from tcda_core.models.grids import Bilinear, Grid
+from tcda_core.observations.operators import LAPSE_EXPONENT, select_columns, ten_metre_wind
+from tcda_core.sphere import displace, distance, offset
+
+Place = tuple[float, float]  # (lat, lon)
+
+SQUARE = 300e3
+MIN_CELLS = 4.0  # across the square, which is widened on a grid too coarse for that
+SMOOTHING = 40e3  # standard deviation of the filter under which a low must still be a local minimum
+LAYER = {90000.0: 1 / 6, 80000.0: 4 / 6, 70000.0: 1 / 6}  # Simpson's rule
+AZIMUTHS = 24
+
+
+def find_centre(view: Atmosphere, near: Place, settings: VortexSettings, others: Sequence[Place] = ()) -> Place | None:
+    """The centre of the low near a reported one (Wu et al. 2010, eq. 3), or None if the member has none.
+
+    A low nearer to one of the `others` is that storm's. Of several lows the deepest wins, with depth discounted by
+    distance: the nearest alone would often be a convective cell, in a broad storm or a displaced member.
+    """
+    reach = 1e3 * settings.search_radius_km
+    patch = _patch(view.grid, near, reach + SQUARE)
+    if patch is None:
+        return None
+    rows, columns, spacing = patch
+    lat, lon = view.grid.lat[rows, columns], view.grid.lon[rows, columns]
+    height = layer_height(select_columns(view, lambda field: field[..., rows, columns])).astype(float)
+    east, north = offset(*near, lat, lon)
+    away = np.hypot(east, north)
+
+    smooth = gaussian_filter(height, SMOOTHING / spacing, mode="nearest")
+    lows = (smooth == minimum_filter(smooth, size=3)) & (away <= reach)
+    lows[[0, -1]] = lows[:, [0, -1]] = False
+    for other in others:
+        lows &= away <= distance(*other, lat, lon)
+    best, best_score = None, 0.0
+    for low in zip(*np.nonzero(lows), strict=True):
+        centre, square = _centroid(height, east, north, (east[low], north[low]), spacing)
+        depth = np.average(height, weights=square) - height[low]
+        score = depth * np.exp(-2.0 * (np.hypot(*centre) / reach) ** 2)
+        if depth >= settings.min_depth_m and score > best_score:
+            best, best_score = centre, score
+    if best is None:
+        return None
+    centre_lat, centre_lon = displace(*near, *best)
+    return float(centre_lat), float(centre_lon)
+
+
+def _patch(grid: Grid, near: Place, half_width: float) -> tuple[slice, np.ndarray, float] | None:
+    """(rows, columns, grid spacing) of the points around a place; None if it is outside the grid."""
+    y, x = grid.locate(*near)
+    if not np.isfinite(y + x):
+        return None
+    ny, nx = grid.lat.shape
+    row, column = min(int(y), ny - 2), min(int(x), nx - 2)
+    beside = ([row + 1, row], [column, column + 1])
+    steps = distance(grid.lat[row, column], grid.lon[row, column], grid.lat[beside], grid.lon[beside])
+    half_y, half_x = np.minimum(half_width / np.maximum(steps, 1.0) + MIN_CELLS, (ny, nx)).astype(int)
+    columns = np.arange(column - half_x, column + half_x + 2)
+    columns = columns[:nx] % nx if grid.periodic else columns[(columns >= 0) & (columns < nx)]
+    return slice(max(row - half_y, 0), row + half_y + 2), columns, float(steps.max())
+
+
+def layer_height(air: Atmosphere) -> np.ndarray:
+    """The mean geopotential height from 900 to 700 hPa. Under high ground it follows the standard lapse rate."""
+    mean = np.zeros_like(air.ps)
+    for pressure, weight in LAYER.items():
+        warming = np.maximum(pressure / air.pressure[-1], 1.0) ** LAPSE_EXPONENT - 1.0
+        underground = air.surface_virtual_temperature * warming / STANDARD_LAPSE_RATE
+        mean += weight * (air.at_pressure(air.height, pressure) - underground)
+    return mean
+
+
+def _centroid(
+    height: np.ndarray, east: np.ndarray, north: np.ndarray, centre: tuple[float, float], spacing: float
+) -> tuple[tuple[float, float], np.ndarray]:
+    """The centroid of the dip below the square's mean, and each point's share in that square.
+
+    Cells on the square's edge count in part, and the square is moved onto the centroid twice. The centre then varies
+    smoothly with the state, where a square tied to a grid point would make it jump, and the jumps pass for motion.
+    """
+    half = max(SQUARE, MIN_CELLS * spacing) / 2.0
+    for _ in range(3):
+        across = np.clip((half - np.abs(east - centre[0])) / spacing + 0.5, 0.0, 1.0)
+        square = across * np.clip((half - np.abs(north - centre[1])) / spacing + 0.5, 0.0, 1.0)
+        dip = square * np.maximum(np.average(height, weights=square) - height, 0.0)
+        if dip.any():
+            centre = np.average(east, weights=dip), np.average(north, weights=dip)
+    return centre, square
+
+
+def tangential_wind(view: Atmosphere, centre: Place, radii: np.ndarray, charnock: float) -> np.ndarray:
+    """The azimuthal-mean cyclonic 10 m wind on circles about a centre; NaN for one that leaves the grid."""
+    azimuth = np.linspace(0.0, 2.0 * np.pi, AZIMUTHS, endpoint=False)
+    lat, lon = displace(*centre, np.outer(radii, np.sin(azimuth)), np.outer(radii, np.cos(azimuth)))
+    u, v = ten_metre_wind(view, Bilinear(view.grid, lat, lon), charnock)
+    inward_east, inward_north = offset(lat, lon, *centre)
+    anticlockwise = (u * inward_north - v * inward_east).mean(axis=1) / radii
+    return anticlockwise if centre[0] >= 0 else -anticlockwise
