@@ -13,7 +13,7 @@ class HealthSettings(Settings):
     """Limits past which a cycle is reported as unhealthy. They raise warnings and change no result."""
 
     second_centre_depth_hpa: float = Field(1.0, gt=0)
-    """A second pressure minimum counts as a centre when it lies this far below the ridge that parts it from the first."""
+    """A second pressure minimum counts as a centre when it lies this far below the ridge between the two."""
 
     centre_radius_km: float = Field(400.0, gt=0, le=1500)
     """Second centres and non-Gaussian vorticity are looked for this far from the storm."""

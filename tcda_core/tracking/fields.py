@@ -26,6 +26,7 @@ class TrackerFields:
     u10: np.ndarray | None = None
     v10: np.ndarray | None = None
     height: np.ndarray | None = None  # of any low pressure level; helps to place the centre when there is no `slp`
+    init_time: datetime | None = None  # of the forecast, where a file gives it
 
     @classmethod
     def from_atmosphere(cls, view: Atmosphere) -> "TrackerFields":

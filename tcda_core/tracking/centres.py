@@ -1,0 +1,91 @@
+"""The places near a first guess that could be a storm's centre."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tcda_core.config.tracker import TrackerSettings
+from tcda_core.sphere import distance
+from tcda_core.tracking.fields import TrackerFields
+from tcda_core.tracking.patch import Index, Patch, climb, peaks, summit
+
+# How far the surface centre of a broad or sheared storm may lie from its strongest vorticity.
+MAX_TILT = 300e3
+# Grids coarser than this spread a storm's circulation over more area than the smoothing does.
+RESOLVING_GRID_LENGTH = 200e3
+
+
+@dataclass(frozen=True)
+class Centre:
+    lat: float
+    lon: float
+    on_edge: bool
+    grid_length: float
+
+
+def candidate_centres(fields: TrackerFields, lat: float, lon: float, settings: TrackerSettings) -> list[Centre]:
+    """Centres of cyclonic circulation within the search radius, the likeliest first.
+
+    Each starts as a peak of smoothed 850 hPa vorticity, ranked by ζ·exp(−(d/R)²) for its distance d from the
+    guess and the search radius R. It then moves to the bottom of the low that it lies in.
+    """
+    scale = settings.smoothing_km * 1e3
+    patch = Patch(fields.grid, lat, lon, settings.search_radius_km * 1e3 + MAX_TILT + 2.0 * scale)
+    radius = max(settings.search_radius_km * 1e3, 2.0 * patch.grid_length)
+    away = patch.distance_from(lat, lon)
+    if away.min() > radius:
+        return []
+    vorticity = patch.vorticity(fields.u850, fields.v850) * (1.0 if lat >= 0 else -1.0)
+    smoothed = patch.smooth(vorticity, scale)
+    weakest = settings.min_vorticity * min(1.0, RESOLVING_GRID_LENGTH / patch.grid_length)
+    strong = smoothed > weakest
+
+    def centre(y: float, x: float) -> Centre:
+        return Centre(*patch.place(y, x), patch.near_edge(y, x, settings.edge_km * 1e3), patch.grid_length)
+
+    if settings.centre == "grid-point":
+        return [centre(*peak) for peak in _ranked(peaks(vorticity) & strong & (away <= radius), vorticity)]
+    found = peaks(smoothed) & strong & (away <= radius + MAX_TILT / 2)
+    if not found.any():
+        return []
+    low = _low(fields, patch, scale)
+    centres = []
+    for peak in _ranked(found, smoothed * np.exp(-((away / radius) ** 2))):
+        top = _nearby_summit(patch, low, peak) if low is not None else None
+        top = top or _nearby_summit(patch, _circulation(patch, vorticity, scale), peak) or summit(smoothed, peak)
+        centres.append(centre(*top))
+    return [centre for centre in centres if distance(lat, lon, centre.lat, centre.lon) <= radius]
+
+
+def _ranked(chosen: np.ndarray, score: np.ndarray, most: int = 6) -> list[Index]:
+    rows, columns = np.nonzero(chosen)
+    return [(int(rows[i]), int(columns[i])) for i in np.argsort(-score[chosen], kind="stable")[:most]]
+
+
+def _low(fields: TrackerFields, patch: Patch, scale: float) -> np.ndarray | None:
+    """Sea-level pressure or else height, lightly smoothed and turned over so that a low is a peak."""
+    for field in (fields.slp, fields.height):
+        if field is not None:
+            values = patch.cut(field)
+            known = values[np.isfinite(values)]
+            if known.size and known.min() < known.max():
+                return patch.smooth(known.max() - values, scale / 3.0)
+    return None
+
+
+def _circulation(patch: Patch, vorticity: np.ndarray, scale: float) -> np.ndarray:
+    """Minus the streamfunction of the storm's own scales, about whose peak the wind turns.
+
+    Inverting the Laplacian is the integral of σ²·(ζ smoothed over σ) in ln σ. Three octaves of it keep the storm
+    and leave out the flow that steers it.
+    """
+    return sum(share**2 * patch.smooth(vorticity, share * scale) for share in (0.5, 1.0, 2.0))  # type: ignore[return-value]
+
+
+def _nearby_summit(patch: Patch, values: np.ndarray, start: Index) -> tuple[float, float] | None:
+    """The summit uphill from `start`, or None if the slope leads away, as it does from an open wave."""
+    top = climb(values, start)
+    length = np.hypot(*(np.subtract(top, start) * patch.spacing))
+    if length > max(MAX_TILT, 1.5 * patch.grid_length) or not np.isfinite(values[top]):
+        return None
+    return summit(values, top)

@@ -1,0 +1,108 @@
+"""What was reported of storms, picked out of any track table: vitals to assimilate, and tracks to verify against."""
+
+import logging
+from datetime import datetime, timedelta
+
+import numpy as np
+import pandas as pd
+
+from tcda_core.sphere import distance
+from tcda_core.tracking.fixes import fix_table
+from tcda_core.tracking.motion import positions_at, with_motion
+from tcda_core.tracking.storm_ids import is_invest, is_test
+
+logger = logging.getLogger(__name__)
+
+BEST = "BEST"
+# In order of preference as vitals: real-time reports come before a track that was drawn with hindsight.
+REPORT_TECHNIQUES = ("VITALS", "CARQ", "WMO", BEST)
+SAME_SYSTEM_METRES = 300e3
+FAST_STORM_MS = 10.0
+
+
+def reports(fixes: pd.DataFrame, invests: bool = True) -> pd.DataFrame:
+    """The fixes that can serve as vitals: one for each storm and time, sorted by time.
+
+    Exercises are left out, and so is an invest at a time when it is also reported as a numbered storm.
+    """
+    chosen = _one_per_time(_reported(fixes))
+    invest = is_invest(chosen["storm"])
+    if not invests:
+        return chosen[~invest].reset_index(drop=True)
+    pairs = chosen[invest].reset_index().merge(chosen[~invest], on="time", suffixes=("", "_storm"))
+    same = distance(pairs["lat"], pairs["lon"], pairs["lat_storm"], pairs["lon_storm"]) < SAME_SYSTEM_METRES
+    return chosen.drop(pairs["index"][same].unique()).reset_index(drop=True)
+
+
+def best_track(fixes: pd.DataFrame) -> pd.DataFrame:
+    """The fixes to verify against, sorted by storm and time: a storm's best track, or failing that its reports.
+
+    The `technique` column tells which.
+    """
+    reported = _reported(fixes)
+    best = reported["technique"] == BEST
+    chosen = _one_per_time(reported[best | ~reported["storm"].isin(reported["storm"][best])])
+    return chosen.sort_values(["storm", "time"], kind="stable", ignore_index=True)
+
+
+def verification_warning(vitals: pd.DataFrame, best: pd.DataFrame) -> str | None:
+    """What to tell a user whose verification is not a best track, or not independent of the assimilated `vitals`."""
+    if len(best) and not (best["technique"] == BEST).any():
+        return "There is no best track: errors are against real-time reports, so they flatter analyses that used them."
+    shared = vitals.merge(best, on=["time", "lat", "lon"])
+    if len(shared) > 0.5 * best["time"].isin(vitals["time"]).sum():
+        return (
+            "The best track is also the vitals, or nearly so: analyses have seen it. Judge backgrounds and forecasts."
+        )
+    return None
+
+
+def active_storms(reports: pd.DataFrame, time: datetime, max_age_hours: float = 12.0) -> pd.DataFrame:
+    """The latest report at or before `time` of each storm that has one no older than `max_age_hours`.
+
+    Unreported motion comes from the report before. An invest is left out once a numbered storm has taken its place.
+    """
+    recent = reports[reports["time"].between(time - timedelta(hours=max_age_hours + 24.0), time)]
+    latest = with_motion(recent.sort_values(["storm", "time"], kind="stable")).drop_duplicates("storm", keep="last")
+    latest = latest[latest["time"] >= time - timedelta(hours=max_age_hours)]
+    return latest[~_superseded(latest)].reset_index(drop=True)
+
+
+def extrapolate(reports: pd.DataFrame, time: datetime, max_age_hours: float = 12.0) -> pd.DataFrame:
+    """The forecast with no model: each storm's last report before `time`, moved on, at unchanged intensity."""
+    last = active_storms(reports[reports["time"] < time], time, max_age_hours)
+    lat, lon = positions_at(last, time)
+    lead_hours = (time - last["time"]) / timedelta(hours=1)
+    return fix_table(
+        last.assign(
+            technique="extrapolation", init_time=last["time"], lead_hours=lead_hours, time=time, lat=lat, lon=lon
+        )
+    )
+
+
+def _reported(fixes: pd.DataFrame) -> pd.DataFrame:
+    usable = (fixes["lead_hours"] == 0) & fixes["lat"].notna() & fixes["lon"].notna() & fixes["member"].isna()
+    if "interpolated" in fixes:
+        usable &= fixes["interpolated"] != 1
+    fixes = fixes[usable & ~is_test(fixes["storm"])]
+    known = fixes["technique"].isin(REPORT_TECHNIQUES)
+    others = ~fixes["storm"].isin(fixes["storm"][known])
+    if names := sorted(set(fixes["technique"][others]) - {""}):
+        logger.warning("A storm has no report or best track; the lead-0 fixes of %s stand in", ", ".join(names))
+    return fixes[known | others]
+
+
+def _one_per_time(fixes: pd.DataFrame) -> pd.DataFrame:
+    """The preferred technique's fix and, among its fixes, the last."""
+    rank = fixes["technique"].map({name: -index for index, name in enumerate(REPORT_TECHNIQUES)}).astype(float)
+    ordered = fixes.iloc[np.argsort(rank.fillna(-np.inf).to_numpy(), kind="stable")]
+    return ordered.drop_duplicates(["storm", "time"], keep="last").sort_values(["time", "storm"], ignore_index=True)
+
+
+def _superseded(latest: pd.DataFrame) -> np.ndarray:
+    """Which are invests within reach of a numbered storm that was reported no earlier."""
+    lat, lon, time = (latest[column].to_numpy() for column in ("lat", "lon", "time"))
+    invest = is_invest(latest["storm"]).to_numpy()
+    seconds = (time - time[:, np.newaxis]) / np.timedelta64(1, "s")
+    apart = distance(lat[:, np.newaxis], lon[:, np.newaxis], lat, lon)
+    return invest & (~invest & (seconds >= 0) & (apart < SAME_SYSTEM_METRES + FAST_STORM_MS * seconds)).any(axis=1)
