@@ -1,0 +1,89 @@
+"""Any view of a state as CF netCDF."""
+
+import os
+import uuid
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from tcda_core.errors import InputError
+from tcda_core.formats.netcdf_lock import NETCDF_LOCK
+from tcda_core.models.atmosphere import Atmosphere, ten_metre_factor
+from tcda_core.models.grids import RectilinearGrid
+
+# name: standard name, units, long name
+VARIABLES = {
+    "u": ("eastward_wind", "m s-1", "eastward wind"),
+    "v": ("northward_wind", "m s-1", "northward wind"),
+    "t": ("air_temperature", "K", "temperature"),
+    "q": ("specific_humidity", "kg kg-1", "specific humidity"),
+    "pressure": ("air_pressure", "Pa", "pressure"),
+    "height": ("geopotential_height", "m", "geopotential height"),
+    "ps": ("surface_air_pressure", "Pa", "surface pressure"),
+    "slp": ("air_pressure_at_mean_sea_level", "Pa", "sea-level pressure"),
+    "u10": ("eastward_wind", "m s-1", "eastward wind at 10 m"),
+    "v10": ("northward_wind", "m s-1", "northward wind at 10 m"),
+    "terrain": ("surface_altitude", "m", "terrain height"),
+}
+LATITUDE = {"standard_name": "latitude", "units": "degrees_north"}
+LONGITUDE = {"standard_name": "longitude", "units": "degrees_east"}
+
+
+def atmosphere_dataset(view: Atmosphere) -> xr.Dataset:
+    """The view on its own levels, top first, with a scalar `time`. `read_atmosphere` reads it back."""
+    if isinstance(view.grid, RectilinearGrid):
+        plane = ("lat", "lon")
+        place = {"lat": ("lat", view.grid.latitudes, LATITUDE), "lon": ("lon", view.grid.longitudes, LONGITUDE)}
+    else:
+        plane = ("y", "x")
+        place = {"lat": (plane, view.grid.lat, LATITUDE), "lon": (plane, view.grid.lon, LONGITUDE)}  # type: ignore[dict-item]
+    if (view.pressure == view.pressure[:, :1, :1]).all() and (view.ps != view.ps.flat[0]).any():
+        level = view.pressure[:, 0, 0], {"standard_name": "air_pressure", "units": "Pa"}
+        wind10 = _wind10_from_pressure_levels(view)
+    else:
+        level = np.arange(1, len(view.t) + 1, dtype=np.int32), {"standard_name": "model_level_number", "units": "1"}
+        wind10 = view.wind10
+    dataset = xr.Dataset(
+        coords={
+            "time": ((), np.datetime64(view.time, "s"), {"standard_name": "time"}),
+            "level": ("level", level[0], {**level[1], "axis": "Z", "positive": "down"}),
+            **place,
+        },
+        attrs={"Conventions": "CF-1.10", "source": "tcda"},
+    )
+    for name, (standard_name, units, long_name) in VARIABLES.items():
+        values = np.asarray(wind10[name == "v10"] if name in ("u10", "v10") else getattr(view, name), np.float32)
+        attributes = {"standard_name": standard_name, "units": units, "long_name": long_name}
+        dataset[name] = (("level", *plane)[-values.ndim :], values, attributes)
+    return dataset
+
+
+def _wind10_from_pressure_levels(view: Atmosphere) -> tuple[np.ndarray, np.ndarray]:
+    """From the last level that is above the ground."""
+    above = view.height - view.terrain
+    last = np.maximum((above > 10.0).sum(axis=0) - 1, 0)[np.newaxis]
+    u, v, height = (np.take_along_axis(volume, last, 0)[0] for volume in (view.u, view.v, above))
+    factor = ten_metre_factor(np.hypot(u, v), height)
+    return u * factor, v * factor
+
+
+def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
+    """The file appears whole or not at all."""
+    path = Path(path)
+    if not path.parent.is_dir():
+        raise InputError(f"{path} cannot be written: there is no folder {path.parent}")
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} cannot be written: it is there already, and is no plain file")
+    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+    encoding: dict[str, dict[str, object]] = {str(name): {"_FillValue": None} for name in dataset.coords}
+    if "time" in dataset.coords:
+        encoding["time"] |= {"units": "seconds since 1970-01-01", "calendar": "proleptic_gregorian", "dtype": "float64"}
+    try:
+        with NETCDF_LOCK:
+            dataset.drop_encoding().to_netcdf(partial, engine="netcdf4", encoding=encoding)
+        os.replace(partial, path)
+    except (OSError, RuntimeError) as error:
+        raise InputError(f"{path} cannot be written: {getattr(error, 'strerror', None) or error}") from error
+    finally:
+        partial.unlink(missing_ok=True)

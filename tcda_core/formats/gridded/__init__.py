@@ -1,0 +1,1 @@
+"""Gridded files of any maker, as one catalogue of named horizontal fields."""

@@ -1,0 +1,122 @@
+"""What the tracker needs, from anyone's GRIB, netCDF, zarr or WRF files."""
+
+import logging
+from datetime import datetime
+
+import numpy as np
+
+from tcda_core.constants import GRAVITY, R_DRY
+from tcda_core.errors import InputError
+from tcda_core.formats.gridded.catalogue import Snapshot
+from tcda_core.formats.gridded.cf_axes import UNDATED
+from tcda_core.formats.gridded.columns import at_level
+from tcda_core.formats.gridded.field import Field
+from tcda_core.formats.gridded.files import Paths, open_catalogue
+from tcda_core.formats.gridded.geostrophy import geostrophic_wind
+from tcda_core.formats.gridded.regrid import spacing
+from tcda_core.formats.gridded.state import assemble
+from tcda_core.models.grids import Grid, RectilinearGrid
+from tcda_core.models.thermodynamics import pressure_at_height
+from tcda_core.tracking.fields import TRACKING_LEVEL, TrackerFields
+
+logger = logging.getLogger(__name__)
+
+HIGHEST_LEVEL = 70000.0
+Wind = tuple[Grid, np.ndarray, np.ndarray]
+
+
+def read_tracker_fields(paths: Paths) -> list[TrackerFields]:
+    """One entry per valid time, in order, with the fields of a time merged across the files."""
+    with open_catalogue(paths) as catalogue:
+        times: list[datetime | None] = [*catalogue.times("u", "u10", "slp", "height")]
+        if not times:
+            logger.warning("%s: the fields have no date, and are given %s", catalogue.label, UNDATED.date())
+        notes: list[str] = []
+        found = [_fields_at(catalogue.at(time), time or UNDATED, notes) for time in times or [None]]
+        for note in dict.fromkeys(notes):
+            logger.warning("%s: %s", catalogue.label, note)
+        if not any(found):
+            raise InputError(
+                f"{catalogue.label}: tracking needs a wind at or below 700 hPa, a height there, or sea-level pressure. "
+                f"Found: {catalogue.at(next(iter(catalogue.times('u', 't', 'sst', 'ps')), None)).contents()}"
+            )
+        return [fields for fields in found if fields]
+
+
+def _fields_at(fields: Snapshot, time: datetime, notes: list[str]) -> TrackerFields | None:
+    if TRACKING_LEVEL not in fields.levels("u", "pressure") and fields.levels("u", "model"):
+        view = assemble(fields, time)
+        own = TrackerFields.from_atmosphere(view)
+        slp = fields.single("slp")
+        u10, v10 = _wind10(fields, view.grid) or view.wind10
+        return TrackerFields(
+            time, view.grid, own.u850, own.v850, fields.read(slp, view.grid) if slp else own.slp, u10, v10
+        )
+    heights = {p: field for p, field in fields.levels("height", "pressure").items() if p >= HIGHEST_LEVEL}
+    height = heights[_nearest(list(heights))] if heights else None
+    wind = _wind_aloft(fields, notes) or _other_wind(fields, notes) or _balanced_wind(fields, height, notes)
+    if wind is None:
+        notes.append("times with no low-level wind, height or sea-level pressure are left out")
+        return None
+    grid, u, v = wind
+    pressure = _sea_level_pressure(fields, grid)
+    low = fields.read(height, grid) if height and pressure is None else None
+    return TrackerFields(time, grid, u, v, pressure, *(_wind10(fields, grid) or (None, None)), low)
+
+
+def _nearest(levels: list[float]) -> float:
+    return min(levels, key=lambda level: abs(level - TRACKING_LEVEL))
+
+
+def _finest(fields: Snapshot, wind: Field) -> Grid:
+    """A finer sea-level pressure must not lose its minimum to the wind's grid."""
+    slp = fields.single("slp")
+    return slp.grid if slp and spacing(slp.grid) < 0.9 * spacing(wind.grid) else wind.grid
+
+
+def _wind_aloft(fields: Snapshot, notes: list[str]) -> Wind | None:
+    u, v = fields.levels("u", "pressure"), fields.levels("v", "pressure")
+    levels = [level for level in u if level in v and level >= HIGHEST_LEVEL]
+    if not levels:
+        return None
+    above, below = [p for p in levels if p <= TRACKING_LEVEL], [p for p in levels if p >= TRACKING_LEVEL]
+    around = {*above[-1:], *below[:1]}
+    if not above or not below:
+        notes.append(f"the wind at {_nearest(levels) / 100:g} hPa stands in for that at 850 hPa")
+    grid = _finest(fields, u[min(around)])
+    winds = {level: np.stack(fields.wind(u[level], v[level], grid)) for level in around}
+    east, north = at_level(winds, TRACKING_LEVEL)
+    return grid, east, north
+
+
+def _other_wind(fields: Snapshot, notes: list[str]) -> Wind | None:
+    for suffix, which in (("", "a wind of no stated level"), ("10", "the 10 m wind")):
+        if (u := fields.single(f"u{suffix}")) and (v := fields.single(f"v{suffix}")):
+            notes.append(f"{which} is taken for that at 850 hPa")
+            grid = _finest(fields, u)
+            return grid, *fields.wind(u, v, grid)
+    return None
+
+
+def _balanced_wind(fields: Snapshot, height: Field | None, notes: list[str]) -> Wind | None:
+    field = fields.single("slp") or height
+    if field is None or not isinstance(field.grid, RectilinearGrid):
+        return None
+    notes.append("there is no wind, so the geostrophic wind is used to find the centre")
+    values = fields.read(field)
+    surface = values if field is height else R_DRY * 290.0 / GRAVITY * np.log(values / 1e5)
+    return field.grid, *geostrophic_wind(surface, field.grid, 4.0, 0.5)
+
+
+def _sea_level_pressure(fields: Snapshot, grid: Grid) -> np.ndarray | None:
+    if slp := fields.single("slp"):
+        return fields.read(slp, grid)
+    ps, terrain, temperature = fields.single("ps"), fields.single("terrain"), fields.single("t2", "skin")
+    if ps and terrain and temperature:
+        return pressure_at_height(fields.read(ps, grid), fields.read(temperature, grid), -fields.read(terrain, grid))
+    return None
+
+
+def _wind10(fields: Snapshot, grid: Grid) -> tuple[np.ndarray, np.ndarray] | None:
+    u, v = fields.single("u10"), fields.single("v10")
+    return fields.wind(u, v, grid) if u and v else None
