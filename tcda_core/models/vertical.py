@@ -34,7 +34,7 @@ def interpolate_columns(field: np.ndarray, source: np.ndarray, target: np.ndarra
 
     Linear in the coordinate (usually ln p) and constant beyond its ends. `source` must ascend with the level.
     """
-    return _Columns(source, target)(field)
+    return Columns(source, target)(field)
 
 
 def to_sigma(atmosphere: Atmosphere, grid: Grid, terrain: np.ndarray, sigma: np.ndarray) -> Atmosphere:
@@ -53,7 +53,7 @@ def to_sigma(atmosphere: Atmosphere, grid: Grid, terrain: np.ndarray, sigma: np.
     log_ps = _log_pressure_above(regrid(np.log(atmosphere.ps)), terrain - regrid(atmosphere.terrain), t, q, log_p)
 
     target = log_ps + np.log(sigma)
-    columns = _Columns(log_p, target)
+    columns = Columns(log_p, target)
     u, v, t, q = columns(u), columns(v), columns(t), np.maximum(columns(q), 0.0)
     for level, new in enumerate(target):
         if (below := new - log_p[-1]).max() > 0:
@@ -82,13 +82,13 @@ def _log_pressure_above(
     change = -rise * np.float32(GRAVITY / R_DRY) / t[-1]
     for _ in range(2):
         middle = log_ps + 0.5 * change
-        columns = _Columns(log_p, middle[np.newaxis])
+        columns = Columns(log_p, middle[np.newaxis])
         warming = np.exp(LAPSE_EXPONENT * np.maximum(middle - log_p[-1], 0.0))
         change = -rise * np.float32(GRAVITY / R_DRY) / (virtual_temperature(columns(t), columns(q))[0] * warming)
     return log_ps + change
 
 
-class _Columns:
+class Columns:
     """Linear interpolation between two vertical coordinates, reusable for any number of fields."""
 
     def __init__(self, source: np.ndarray, target: np.ndarray) -> None:

@@ -1,0 +1,1 @@
+"""The embedded global model: the moist primitive equations in spherical harmonics and sigma levels."""

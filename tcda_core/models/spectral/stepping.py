@@ -1,0 +1,131 @@
+"""Semi-implicit leapfrog time stepping, with diffusion."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from tcda_core.config.global_model import GlobalGridSettings
+from tcda_core.constants import EARTH_RADIUS, R_DRY
+from tcda_core.models.physics.compiler import kernel
+from tcda_core.models.spectral.dynamics import DIVERGENCE, LOG_PS, TEMPERATURE, Dynamics
+from tcda_core.models.spectral.tendencies import REFERENCE_TEMPERATURE
+from tcda_core.models.vertical import LAPSE_EXPONENT
+
+ASSELIN = 0.04
+COURANT_LIMIT = 0.93  # a little inside the filtered leapfrog scheme's own, √((1 − γ)/(1 + γ))
+SPONGE_SIGMA = 0.06
+SPONGE_DIFFUSIVITY = 4e5  # m²/s at σ = 0
+
+
+class Scheme:
+    """What stays the same from one forecast to the next: the vertical modes and the rates of diffusion."""
+
+    def __init__(self, dynamics: Dynamics, settings: GlobalGridSettings) -> None:
+        self.harmonics = harmonics = dynamics.harmonics
+        self._hydrostatic = (R_DRY * dynamics.hydrostatic.T).astype(np.float32)
+        self._cooling = dynamics.cooling.T.astype(np.float32)
+        self._depths = dynamics.depths[:, np.newaxis].astype(np.float32)
+        self._stiffness = harmonics.minus_laplacian[:, np.newaxis].astype(np.float32)
+        # The squared speeds of gravity waves are the eigenvalues of this matrix, which √Δσ makes symmetric.
+        waves = R_DRY * (dynamics.hydrostatic @ dynamics.cooling + REFERENCE_TEMPERATURE * dynamics.depths)
+        root = np.sqrt(dynamics.depths)[:, np.newaxis]
+        squared_speeds, modes = np.linalg.eigh(root * waves / root.T)
+        self._squared_frequencies = (self._stiffness * squared_speeds).astype(np.float32)
+        self._to_modes, self._from_modes = (root * modes).astype(np.float32), (modes / root).T.astype(np.float32)
+
+        shortness = self._stiffness / harmonics.minus_laplacian[harmonics.resolved].max()
+        sponge = SPONGE_DIFFUSIVITY * np.maximum(1.0 - dynamics.sigma / SPONGE_SIGMA, 0.0)
+        eddies = self._stiffness * (harmonics.order > 0)[:, np.newaxis]
+        self.diffusion = shortness**settings.diffusion_order / (3600.0 * settings.diffusion_hours) + eddies * sponge
+        self.diffusion = self.diffusion.astype(np.float32)
+        # ∂T/∂ln ps of the standard atmosphere. Diffusing it along sigma levels would warm the mountain tops.
+        standard = 288.0 * dynamics.sigma**LAPSE_EXPONENT
+        self._lapse = np.where(standard > 216.0, LAPSE_EXPONENT * standard, 0.0).astype(np.float32)
+
+    def leap(
+        self, old: np.ndarray, now: np.ndarray, tendency: np.ndarray, span: float, damping: np.ndarray
+    ) -> np.ndarray:
+        """The state `span` seconds after `old`, written over the tendency at `now`.
+
+        The gravity-wave terms L are moved from `now` to the mean of the two ends: new = old + span·(tendency + LY),
+        with Y = (new + old)/2 − now. That is one Helmholtz equation for Y's divergence in each vertical mode.
+        """
+        half = 0.5 * span
+        lag = old[DIVERGENCE:] - now[DIVERGENCE:] + half * tendency[DIVERGENCE:]
+        potential = lag[TEMPERATURE - 1] @ self._hydrostatic + R_DRY * REFERENCE_TEMPERATURE * lag[LOG_PS - 1]
+        modes = (lag[0] + half * self._stiffness * potential) @ self._to_modes
+        divergence = (modes / (1.0 + half**2 * self._squared_frequencies)) @ self._from_modes
+        tendency[DIVERGENCE] += (divergence - lag[0]) / half
+        tendency[TEMPERATURE] -= divergence @ self._cooling
+        tendency[LOG_PS] -= divergence @ self._depths
+        _add_and_diffuse(old, tendency, np.float32(span), damping, self._lapse)
+        return tendency
+
+
+class Leapfrog:
+    """One integration, forward or with a negative step backward."""
+
+    def __init__(
+        self, scheme: Scheme, tendency: Callable[[np.ndarray], np.ndarray], state: np.ndarray, step: float
+    ) -> None:
+        self._scheme, self._tendency, self._step = scheme, tendency, step
+        self._old: np.ndarray | None = None
+        self._damping = scheme.diffusion
+        self.state = state
+        self.forcing: np.ndarray | None = None
+        """A tendency to add to that of the dynamics."""
+
+    def advance(self) -> None:
+        if self._old is None:
+            new = self.ahead(self._step)
+        else:
+            new = self._scheme.leap(self._old, self.state, self._total(self.state), 2.0 * self._step, self._damping)
+            _asselin(self._old.reshape(-1), self.state.reshape(-1), new.reshape(-1))
+        self._old, self.state = self.state, new
+
+    def ahead(self, seconds: float) -> np.ndarray:
+        """The state up to one step from now, by the midpoint rule. The integration is left as it was."""
+        middle = self._scheme.leap(self.state, self.state, self._total(self.state), 0.5 * seconds, self._damping)
+        return self._scheme.leap(self.state, middle, self._total(middle), seconds, self._damping)
+
+    def guard_against(self, speeds: np.ndarray) -> None:
+        """Damp, level by level, just the waves that winds of these speeds would carry past the Courant limit.
+
+        A wave of Courant number c > 1 stays bounded if it is divided by 2c − 1 at each leap.
+        """
+        courant = self._scheme.harmonics.degree[:, np.newaxis] * (speeds * abs(self._step) / EARTH_RADIUS)
+        excess = np.maximum(courant - COURANT_LIMIT, 0.0).astype(np.float32)
+        self._damping = self._scheme.diffusion + 1.25 / abs(self._step) * excess
+
+    def scale_pressure(self, factor: float) -> None:
+        """Multiply surface pressure everywhere, at both time levels."""
+        for state in (self._old, self.state):
+            if state is not None:
+                state[LOG_PS, 0] += np.float32(np.log(factor))
+
+    def _total(self, state: np.ndarray) -> np.ndarray:
+        tendency = self._tendency(state)
+        if self.forcing is not None:
+            tendency += self.forcing
+        return tendency
+
+
+@kernel
+def _add_and_diffuse(old: np.ndarray, new: np.ndarray, span: float, damping: np.ndarray, lapse: np.ndarray) -> None:
+    """Turn the tendency in `new` into the state, with implicit diffusion of everything but surface pressure."""
+    start, end, rates = old.reshape(5, -1), new.reshape(5, -1), damping.reshape(-1)
+    for i in range(len(rates)):
+        end[LOG_PS, i] = start[LOG_PS, i] + span * end[LOG_PS, i]
+    for row in range(len(damping)):
+        log_ps = new[LOG_PS, row, 0]
+        for level in range(len(lapse)):
+            new[TEMPERATURE, row, level] += np.sign(span) * damping[row, level] * lapse[level] * log_ps
+    for variable in range(LOG_PS):
+        for i in range(len(rates)):
+            end[variable, i] = (start[variable, i] + span * end[variable, i]) / (1.0 + abs(span) * rates[i])
+
+
+@kernel
+def _asselin(old: np.ndarray, now: np.ndarray, new: np.ndarray) -> None:
+    for i in range(len(now)):
+        now[i] += ASSELIN * ((old[i] - now[i]) + (new[i] - now[i]))
