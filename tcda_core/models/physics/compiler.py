@@ -3,7 +3,8 @@
 Two things differ from plain `numba.njit`. Float literals and constants are single precision, as one double in an
 expression would halve the vector width. And array arguments are declared not to overlap, as in Fortran: never pass
 one array twice to a kernel that writes to it. Indices that are sums must be unsigned (`index`), or numba tests
-each for being negative.
+each for being negative. Numba's cache notices edits to a kernel's own file only: after changing a routine that is
+called from another file, delete `__pycache__`.
 """
 
 from collections.abc import Callable
@@ -46,6 +47,7 @@ class _Compiler(CompilerBase):
 
 
 _OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy", "pipeline_class": _Compiler}
+_INNER: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -53,6 +55,11 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     return numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
 
 
+def routine(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a loop that only kernels call. It allocates nothing, and so counts no references."""
+    return numba.njit(**_INNER, **_OPTIONS)(function)
+
+
 def formula(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a small function that is inlined into kernels."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    """Compile a function of scalars that is inlined into loops."""
+    return numba.njit(forceinline=True, **_INNER, **_OPTIONS)(function)

@@ -1,0 +1,144 @@
+"""The time step: split-explicit third-order Runge–Kutta, then condensation, then the sponge."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tcda_core.constants import VIRTUAL
+from tcda_core.models.physics.compiler import index, kernel, routine
+from tcda_core.models.physics.moisture import HEATING, saturation
+from tcda_core.models.regional.advection import ONE, REACH, slow_tendencies, vertical_motion
+from tcda_core.models.regional.gravity_waves import LEAD, substeps
+from tcda_core.models.regional.mesh import AT_MASS, REFERENCE_PRESSURE, TV, Flow, Mesh, Q, U, V, Workspace
+from tcda_core.models.regional.nesting import Edges, Sponge
+
+FASTEST_WAVE = 350.0  # m/s: the Lamb wave in the warmest air, with a margin
+COURANT = 1.15  # of (|u| + |v|)/Δ and of σ̇/Δσ; the schemes' limits are 1.43 and 1.6
+SLOWEST_WIND = 85.0  # m/s: the step is never longer than for this, which keeps the substeps to about eight
+
+
+class Stepping(NamedTuple):
+    """How a stretch of time is cut up, and what is stepped."""
+
+    dt: np.float32
+    steps: int
+    longest_substep: np.float32
+    moist: bool  # advect humidity
+    condensing: bool
+
+
+def count_steps(flow: Flow, mesh: Mesh, work: Workspace, seconds: float) -> tuple[float, float]:
+    """The steps in `seconds` that the flow needs (NaN if it is not finite), and the fewest for any flow. Not rounded."""
+    rate, checksum = _fastest_crossing(flow.volumes, flow.log_ps, mesh, work)
+    needed = seconds * rate / COURANT if math.isfinite(checksum) else math.nan
+    return needed, seconds * SLOWEST_WIND * float(mesh.inverse_length.max()) / COURANT
+
+
+def longest_substep(mesh: Mesh) -> float:
+    """Forward–backward steps on a C-grid are stable for c Δt/Δ < 1/√(2 (1 + 2·LEAD))."""
+    return 1.0 / (float(mesh.inverse_length.max()) * FASTEST_WAVE * math.sqrt(2.0 + 4.0 * LEAD))
+
+
+@kernel
+def integrate(
+    flow: Flow, mesh: Mesh, sponge: Sponge, edges: Edges, stepping: Stepping, work: Workspace, travel: np.ndarray
+) -> None:
+    """Advance the flow in place. Each step's |Δ ln ps| is added to `travel` [plane]."""
+    volumes, log_ps = flow.volumes, flow.log_ps
+    driver_log_ps, previous = work.planes[10], work.planes[11]
+    for step in range(stepping.steps):
+        share = edges.share + edges.share_per_second * stepping.dt * np.float32(step + 1)
+        for i in range(len(log_ps)):
+            driver_log_ps[i] = edges.log_ps_before[i] + share * (edges.log_ps_after[i] - edges.log_ps_before[i])
+            previous[i] = log_ps[i]
+        stage, stage_log_ps = volumes, log_ps
+        for number in range(3):
+            slow_tendencies(stage, stage_log_ps, mesh, stepping.moist, work.descent, work.planes, work.tendency)
+            span = stepping.dt / np.float32(3 - number)
+            result, result_log_ps = volumes, log_ps
+            if number < 2:
+                result, result_log_ps = work.stages[number], work.stage_log_ps[number]
+                _copy(volumes, log_ps, result, result_log_ps)
+            if stepping.moist:
+                _add_humidity(result[Q], work.tendency[Q], span)
+            count = math.ceil(span / stepping.longest_substep)
+            substeps(
+                result, result_log_ps, stage[TV], stage_log_ps, work.tendency, driver_log_ps, sponge.pressure_rate,
+                mesh, work.planes, span / np.float32(count), count,
+            )  # fmt: skip
+            stage, stage_log_ps = result, result_log_ps
+        if stepping.condensing:
+            _condense(volumes[TV], volumes[Q], log_ps, mesh.sigma, work.planes[0])
+        _relax(volumes, sponge, edges, share, stepping.dt, work.planes[0])
+        for i in range(len(log_ps)):
+            log_ps[i] = log_ps[i] if mesh.inverse_length[AT_MASS, i] > 0.0 else driver_log_ps[i]
+            travel[i] += abs(log_ps[i] - previous[i])
+
+
+@routine
+def _copy(volumes: np.ndarray, log_ps: np.ndarray, to_volumes: np.ndarray, to_log_ps: np.ndarray) -> None:
+    for name in range(4):
+        for k in range(volumes.shape[1]):
+            for i in range(len(log_ps)):
+                to_volumes[name, k, i] = volumes[name, k, i]
+    for i in range(len(log_ps)):
+        to_log_ps[i] = log_ps[i]
+
+
+@routine
+def _add_humidity(q: np.ndarray, tendency: np.ndarray, span: float) -> None:
+    for k in range(q.shape[0]):
+        for i in range(q.shape[1]):
+            q[k, i] = max(q[k, i] + span * tendency[k, i], 0.0)
+
+
+@routine
+def _condense(tv: np.ndarray, q: np.ndarray, log_ps: np.ndarray, sigma: np.ndarray, ps: np.ndarray) -> None:
+    """`physics.moisture.condense` on virtual temperature. Left to the physics' longer step, updraughts would pulse."""
+    for i in range(len(ps)):
+        ps[i] = REFERENCE_PRESSURE * np.exp(log_ps[i])
+    for k in range(len(sigma)):
+        for i in range(len(ps)):
+            t = tv[k, i] / (1.0 + VIRTUAL * q[k, i])
+            saturated, slope = saturation(t, sigma[k] * ps[i])
+            rain = max(q[k, i] - saturated, 0.0) / (1.0 + HEATING * slope)
+            q[k, i] -= rain
+            tv[k, i] += rain * (HEATING * (1.0 + VIRTUAL * q[k, i]) - VIRTUAL * t)
+
+
+@routine
+def _relax(volumes: np.ndarray, sponge: Sponge, edges: Edges, share: float, dt: float, weight: np.ndarray) -> None:
+    """A backward step of Newtonian relaxation toward the driver, at the sponge's points."""
+    for name in range(4):
+        for n in range(len(sponge.points)):
+            pull = dt * sponge.rate[min(name, AT_MASS), n]
+            weight[n] = pull / (1.0 + pull)
+        for k in range(volumes.shape[1]):
+            field, before, after = volumes[name, k], edges.before[name, k], edges.after[name, k]
+            for n in range(len(sponge.points)):
+                i = sponge.points[n]
+                field[i] += weight[n] * (before[n] + share * (after[n] - before[n]) - field[i])
+
+
+@kernel
+def _fastest_crossing(volumes: np.ndarray, log_ps: np.ndarray, mesh: Mesh, work: Workspace) -> tuple[float, float]:
+    """The most cells a second that the flow crosses, and a sum that is finite if the flow is."""
+    nx, descent, fastest = mesh.nx, work.descent, work.planes[0]
+    first, end = REACH * nx, index(len(log_ps)) - REACH * nx
+    vertical_motion(volumes[U], volumes[V], log_ps, mesh, descent)
+    checksum = 0.0
+    for i in range(first, end):
+        fastest[i] = 0.0
+    for k in range(len(mesh.sigma)):
+        u, v, t = volumes[U, k], volumes[V, k], volumes[TV, k]
+        per_depth = 0.5 / (mesh.interfaces[k + 1] - mesh.interfaces[k])
+        for i in range(first, end):
+            sideways = 0.5 * (abs(u[i] + u[i + ONE]) + abs(v[i] + v[i + nx])) * mesh.inverse_length[AT_MASS, i]
+            upward = abs(descent[k, i] + descent[k + 1, i]) * per_depth
+            fastest[i] = max(fastest[i], np.sqrt(sideways * sideways + upward * upward))
+            checksum += t[i] + upward
+    rate = 0.0
+    for i in range(first, end):
+        rate = max(rate, fastest[i])
+    return rate, checksum

@@ -1,0 +1,169 @@
+"""One member's integration: dynamics, physics and nudging in their rhythm, and the balancing that precedes them."""
+
+import math
+from datetime import datetime, timedelta
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+
+from tcda_core.config.regional_model import RegionalGridSettings
+from tcda_core.errors import BlowUpError
+from tcda_core.models.balance import dolph_weights
+from tcda_core.models.grids import RectilinearGrid
+from tcda_core.models.physics.column import Physics
+from tcda_core.models.protocol import Run
+from tcda_core.models.regional.dynamics import Stepping, count_steps, integrate, longest_substep
+from tcda_core.models.regional.mesh import AT_MASS, REFERENCE_PRESSURE, TV, Flow, Mesh, new_workspace
+from tcda_core.models.regional.nesting import Driver, Edges, LargeScales, Sponge, fixed_edges
+from tcda_core.models.regional.staggering import from_columns, to_columns
+from tcda_core.models.regional.state import check_physical, unpack
+from tcda_core.models.spread import tendency_pattern
+
+NUDGING_INTERVAL = timedelta(minutes=30)
+PATTERN_LIFE = timedelta(hours=6)  # of one draw of the stochastic physics
+NOISE_SPAN = timedelta(hours=3)  # over which the surface-pressure tendency is reported
+MOST_STEPS = 12.0  # times the usual number; a flow that needs more has blown up
+
+
+class Domain(NamedTuple):
+    """What all forecasts on one grid share."""
+
+    settings: RegionalGridSettings
+    grid: RectilinearGrid
+    mesh: Mesh
+    sponge: Sponge
+    large_scales: LargeScales
+    physics: Physics
+
+
+class Forecast:
+    """A flow that is advanced in place.
+
+    Time is cut at the ticks of a fixed clock and at the driver's times. Each stretch takes as many equal steps as its
+    winds need, then one step of the physics. So asking for output on a tick does not alter the trajectory.
+    """
+
+    def __init__(self, domain: Domain, flow: Flow, time: datetime, driver: Driver | None, run: Run) -> None:
+        self.flow, self.time = flow, time
+        self._domain, self._driver, self._run, self._start = domain, driver, run, time
+        self._work = new_workspace(*flow.volumes.shape[1:])
+        self._held_edges = fixed_edges(flow, domain.sponge)
+        self._travel = np.zeros_like(flow.log_ps)
+        self._pattern: np.ndarray | None = None
+        self._next_pattern = self._next_nudging = time
+        spacing_km = domain.settings.spacing_km
+        self._tick = timedelta(minutes=30 if spacing_km >= 90 else 15 if spacing_km >= 18 else 7.5)
+
+    def advance_to(self, time: datetime, end: datetime) -> None:
+        """Step to `time`, on the way to the forecast's `end`."""
+        domain, driver = self._domain, self._driver
+        while self.time < time:
+            self._run.check_deadline()
+            stop = min(time, _next_tick(self.time, self._tick))
+            edges = self._held_edges
+            if driver is not None:
+                stop = min(stop, *(later for later in driver.times if later > self.time))
+                edges = driver.edges(self.time)
+                self._nudge(driver, end)
+            seconds = (stop - self.time).total_seconds()
+            steps = self._count_steps(self.flow, seconds)
+            stepping = self._stepping(seconds, steps, moist=True)
+            integrate(self.flow, domain.mesh, domain.sponge, edges, stepping, self._work, self._travel)
+            if domain.physics.active:
+                self._step_physics(seconds)
+            self.time = stop
+            if stop - self._start <= NOISE_SPAN:
+                self._report_noise()
+
+    def balance(self, background: Flow | None) -> None:
+        """Filter fast waves out of the flow's departure from a background, or out of all of it if there is none.
+
+        The flow becomes background + F(flow) − F(background), so what the model had made for itself, such as a
+        storm's secondary circulation, is kept whole. Humidity is not filtered.
+        """
+        flows = [self.flow] if background is None else [self.flow, background]
+        seconds = 60.0 * self._domain.settings.balance_minutes
+        steps = max(3, *(self._count_steps(flow, seconds) for flow in flows))
+        edges = self._held_edges if self._driver is None else self._driver.edges(self.time)
+        edges = edges._replace(share_per_second=np.float32(0))
+        volumes, log_ps = self._filtered(self.flow, edges, seconds, steps)
+        if background is not None:
+            smooth = self._filtered(background, fixed_edges(background, self._domain.sponge), seconds, steps)
+            volumes += background.volumes[: TV + 1] - smooth.volumes
+            log_ps += background.log_ps - smooth.log_ps
+        self.flow.volumes[: TV + 1], self.flow.log_ps[:] = volumes, log_ps
+
+    def _filtered(self, flow: Flow, edges: Edges, seconds: float, steps: int) -> Flow:
+        """The weighted mean of u, v, Tv and ln ps over dry runs forward and backward.
+
+        To run backward is to run forward with the winds and the Earth's rotation reversed, which keeps dissipation
+        dissipative.
+        """
+        weights = dolph_weights(steps)[steps:].astype(np.float32)
+        mean = Flow(weights[0] * flow.volumes[: TV + 1], weights[0] * flow.log_ps)
+        stepping = self._stepping(seconds / steps, 1, moist=False)
+        for direction in (1, -1):
+            signs = np.array([direction, direction, 1, 1], np.float32)[:, np.newaxis, np.newaxis]
+            moving = Flow(flow.volumes * signs, flow.log_ps.copy())
+            mesh = self._domain.mesh._replace(coriolis=direction * self._domain.mesh.coriolis)
+            held = edges._replace(before=edges.before * signs, after=edges.after * signs)
+            for weight in weights[1:]:
+                self._run.check_deadline()
+                integrate(moving, mesh, self._domain.sponge, held, stepping, self._work, np.zeros_like(flow.log_ps))
+                scratch = self._work.tendency[: TV + 1]
+                mean.volumes[:] += np.multiply(moving.volumes[: TV + 1], weight * signs[: TV + 1], out=scratch)
+                mean.log_ps[:] += weight * moving.log_ps
+        return mean
+
+    def _count_steps(self, flow: Flow, seconds: float) -> int:
+        needed, usual = count_steps(flow, self._domain.mesh, self._work, seconds)
+        if not needed <= MOST_STEPS * usual:
+            self._blow_up(flow)
+        longest = self._domain.settings.time_step_seconds or math.inf
+        return math.ceil(max(needed, usual, seconds / longest) / self._run.step_factor - 1e-6)
+
+    def _stepping(self, seconds: float, steps: int, moist: bool) -> Stepping:
+        substep = longest_substep(self._domain.mesh) * math.sqrt(min(self._run.step_factor, 1.0))
+        condensing = moist and self._domain.physics.settings.condensation
+        return Stepping(np.float32(seconds / steps), steps, np.float32(substep), moist, condensing)
+
+    def _blow_up(self, flow: Flow) -> NoReturn:
+        grid = self._domain.grid
+        check_physical(unpack(flow, grid.lat.shape), grid, self.time)
+        column = np.nan_to_num(np.abs(self._work.descent), nan=np.inf).max(axis=0).argmax()
+        raise BlowUpError(
+            f"the regional model blew up by {self.time:%Y-%m-%d %H:%M}: vertical motion is out of bounds at "
+            f"latitude {grid.lat.flat[column]:.1f}, longitude {grid.lon.flat[column]:.1f}"
+        )
+
+    def _nudge(self, driver: Driver, end: datetime) -> None:
+        if self.time >= self._next_nudging and self._domain.settings.nudging_hours > 0:
+            self._next_nudging = _next_tick(self.time, NUDGING_INTERVAL)
+            seconds = (min(self._next_nudging, end) - self.time).total_seconds()
+            self._domain.large_scales.nudge(self.flow, driver.amplitudes(self.time), seconds)
+
+    def _step_physics(self, seconds: float) -> None:
+        domain, rng = self._domain, self._run.rng
+        stochastic = domain.physics.settings.stochastic
+        if rng is not None and stochastic.amplitude > 0 and self.time >= self._next_pattern:
+            self._pattern = tendency_pattern(rng, domain.grid, stochastic)
+            self._next_pattern += PATTERN_LIFE
+        columns = self._work.stages[0]
+        to_columns(self.flow.volumes, domain.mesh.nx, columns)
+        with np.errstate(all="ignore"):  # a blow-up is found, and reported, at the next step
+            u, v, t, q = columns
+            domain.physics.step(u, v, t, q, REFERENCE_PRESSURE * np.exp(self.flow.log_ps), seconds, self._pattern)
+        from_columns(columns, domain.mesh, self.flow.volumes)
+
+    def _report_noise(self) -> None:
+        """The mean |∂ps/∂t| so far, inside the sponge."""
+        domain = self._domain
+        inside = (domain.sponge.pressure_rate == 0) & (domain.mesh.inverse_length[AT_MASS] > 0)
+        with np.errstate(all="ignore"):
+            hpa = 0.01 * REFERENCE_PRESSURE * float((self._travel * np.exp(self.flow.log_ps))[inside].mean())
+        self._run.diagnostics["ps_tendency_hpa_per_hour"] = hpa / ((self.time - self._start) / timedelta(hours=1))
+
+
+def _next_tick(time: datetime, tick: timedelta) -> datetime:
+    """The first multiple of `tick` since midnight that is after `time`."""
+    return time + tick - (time - datetime.min) % tick

@@ -1,0 +1,88 @@
+"""The regional state as a dataset, and as a flow for the kernels."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+
+import numpy as np
+import xarray as xr
+
+from tcda_core.constants import VIRTUAL
+from tcda_core.errors import BlowUpError
+from tcda_core.models.grids import RectilinearGrid
+from tcda_core.models.protocol import Stagger
+from tcda_core.models.regional.mesh import REFERENCE_PRESSURE, TV, Flow, Q, U, V, aligned_zeros, face_latitudes
+from tcda_core.models.thermodynamics import virtual_temperature
+from tcda_core.sphere import wrap_longitude
+
+Fields = Mapping[str, np.ndarray]
+
+VARIABLES = {"u": Stagger(x=-0.5), "v": Stagger(y=-0.5), "t": Stagger(), "q": Stagger(), "ps": Stagger()}
+_DESCRIPTIONS = {
+    "u": (("level", "lat", "lon_u"), "eastward_wind", "m s-1"),
+    "v": (("level", "lat_v", "lon"), "northward_wind", "m s-1"),
+    "t": (("level", "lat", "lon"), "air_temperature", "K"),
+    "q": (("level", "lat", "lon"), "specific_humidity", "kg kg-1"),
+    "ps": (("lat", "lon"), "surface_air_pressure", "Pa"),
+}
+_PHYSICAL = {"u": (-250.0, 250.0), "v": (-250.0, 250.0), "t": (120.0, 360.0), "q": (-0.1, 0.1), "ps": (3e4, 1.2e5)}
+
+
+def state_coordinates(grid: RectilinearGrid, sigma: np.ndarray) -> xr.Coordinates:
+    north = {"standard_name": "latitude", "units": "degrees_north"}
+    east = {"standard_name": "longitude", "units": "degrees_east"}
+    down = {"standard_name": "atmosphere_sigma_coordinate", "units": "1", "positive": "down"}
+    return xr.Coordinates(
+        {
+            "level": ("level", sigma, down),
+            "lat": ("lat", grid.latitudes, north),
+            "lon": ("lon", grid.longitudes, east),
+            "lat_v": ("lat_v", face_latitudes(grid), north),
+            "lon_u": ("lon_u", grid.longitudes - 0.5 * (grid.longitudes[1] - grid.longitudes[0]), east),
+        }
+    )
+
+
+def build_state(fields: Fields, time: datetime, coordinates: xr.Coordinates) -> xr.Dataset:
+    variables = {
+        name: (dims, np.asarray(fields[name], np.float32), {"standard_name": standard_name, "units": units})
+        for name, (dims, standard_name, units) in _DESCRIPTIONS.items()
+    }
+    return xr.Dataset(variables, coordinates).assign_coords(time=np.datetime64(time, "s"))
+
+
+def fields_of(state: xr.Dataset) -> dict[str, np.ndarray]:
+    return {name: state.variables[name].values for name in VARIABLES}
+
+
+def pack(fields: Fields) -> Flow:
+    levels, points = len(fields["t"]), fields["ps"].size
+    flow = Flow(aligned_zeros((4, levels, points)), aligned_zeros((points,)))
+    volumes = flow.volumes.reshape(4, *fields["t"].shape)
+    volumes[U], volumes[V] = fields["u"], fields["v"]
+    np.maximum(fields["q"], 0.0, out=volumes[Q])
+    volumes[TV] = virtual_temperature(fields["t"], volumes[Q])
+    flow.log_ps[:] = np.log(fields["ps"].ravel().astype(float) / REFERENCE_PRESSURE)
+    return flow
+
+
+def unpack(flow: Flow, shape: Sequence[int]) -> dict[str, np.ndarray]:
+    """Copies of a flow's fields, on planes of a `shape`."""
+    u, v, tv, q = flow.volumes.reshape(4, -1, *shape)
+    with np.errstate(all="ignore"):
+        ps = (REFERENCE_PRESSURE * np.exp(flow.log_ps.astype(float))).astype(np.float32).reshape(shape)
+        return {"u": u.copy(), "v": v.copy(), "t": tv / (1.0 + VIRTUAL * q), "q": q.copy(), "ps": ps}
+
+
+def check_physical(fields: Fields, grid: RectilinearGrid, time: datetime) -> None:
+    """Raise a `BlowUpError` that names the middle of the first field's damage."""
+    for name, (low, high) in _PHYSICAL.items():
+        field = fields[name]
+        if low <= field.min() and field.max() <= high:
+            continue
+        bad = np.argwhere(~((field >= low) & (field <= high)))
+        *level, y, x = place = bad[np.abs(bad - bad.mean(axis=0)).sum(axis=1).argmin()]
+        raise BlowUpError(
+            f"the regional model blew up by {time:%Y-%m-%d %H:%M}: {name} is {field[tuple(place)]:.6g} at latitude "
+            f"{grid.latitudes[y]:.1f}, longitude {wrap_longitude(grid.longitudes[x]):.1f}"
+            + "".join(f", level {k + 1} of {len(field)} from the top" for k in level)
+        )
