@@ -21,8 +21,8 @@ class TrackerSettings(Settings):
     """Standard deviation of the Gaussian that smooths vorticity, so that a rain band is not taken for the storm."""
 
     min_vorticity: float = Field(1.5e-5, ge=0, le=1e-3)
-    """A storm whose smoothed cyclonic vorticity is weaker than this, in 1/s, is lost.
-    The limit is lowered in proportion on grids coarser than 200 km."""
+    """A storm whose smoothed cyclonic vorticity is weaker than this, in 1/s, is lost; without a closed low it
+    needs twice as much. The limit is lowered in proportion on grids coarser than 200 km."""
 
     pressure_radius_km: float = Field(111.2, gt=0, le=1000)
     """The central pressure is the lowest within this distance of the centre: one degree in Holt (2014)."""

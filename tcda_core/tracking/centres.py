@@ -13,6 +13,7 @@ from tcda_core.tracking.patch import Index, Patch, climb, peaks, summit
 MAX_TILT = 300e3
 # Grids coarser than this spread a storm's circulation over more area than the smoothing does.
 RESOLVING_GRID_LENGTH = 200e3
+UNMISTAKABLE_LOW = 300.0  # Pa
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,9 @@ def candidate_centres(fields: TrackerFields, lat: float, lon: float, settings: T
     """Centres of cyclonic circulation within the search radius, the likeliest first.
 
     Each starts as a peak of smoothed 850 hPa vorticity, ranked by ζ·exp(−(d/R)²) for its distance d from the
-    guess and the search radius R. It then moves to the bottom of the low that it lies in.
+    guess and the search radius R. It then moves to the bottom of the low that it lies in. With no closed low there
+    it must be twice as strong, and moves to the centre of the circulation. A deep closed low in sea-level pressure
+    needs no support from the wind.
     """
     scale = settings.smoothing_km * 1e3
     patch = Patch(fields.grid, lat, lon, settings.search_radius_km * 1e3 + MAX_TILT + 2.0 * scale)
@@ -37,6 +40,7 @@ def candidate_centres(fields: TrackerFields, lat: float, lon: float, settings: T
         return []
     vorticity = patch.vorticity(fields.u850, fields.v850) * (1.0 if lat >= 0 else -1.0)
     smoothed = patch.smooth(vorticity, scale)
+    nearness = np.exp(-((away / radius) ** 2))
     weakest = settings.min_vorticity * min(1.0, RESOLVING_GRID_LENGTH / patch.grid_length)
     strong = smoothed > weakest
 
@@ -45,16 +49,26 @@ def candidate_centres(fields: TrackerFields, lat: float, lon: float, settings: T
 
     if settings.centre == "grid-point":
         return [centre(*peak) for peak in _ranked(peaks(vorticity) & strong & (away <= radius), vorticity)]
-    found = peaks(smoothed) & strong & (away <= radius + MAX_TILT / 2)
-    if not found.any():
-        return []
     low = _low(fields, patch, scale)
-    centres = []
-    for peak in _ranked(found, smoothed * np.exp(-((away / radius) ** 2))):
-        top = _nearby_summit(patch, low, peak) if low is not None else None
-        top = top or _nearby_summit(patch, _circulation(patch, vorticity, scale), peak) or summit(smoothed, peak)
-        centres.append(centre(*top))
+    tops, closed = [], False
+    for peak in _ranked(peaks(smoothed) & strong & (away <= radius + MAX_TILT / 2), smoothed * nearness):
+        if low is not None and (top := _nearby_summit(patch, low, peak)):
+            tops.append(top)
+            closed = True
+        elif smoothed[peak] > 2.0 * weakest:
+            tops.append(_nearby_summit(patch, _circulation(patch, vorticity, scale), peak) or summit(smoothed, peak))
+    if low is not None and fields.slp is not None and not closed:
+        lows = _ranked(peaks(low) & (away <= radius), low)
+        tops[:0] = [summit(low, peak) for peak in lows if _depth(patch, low, peak) >= UNMISTAKABLE_LOW]
+    centres = [centre(*top) for top in tops]
     return [centre for centre in centres if distance(lat, lon, centre.lat, centre.lon) <= radius]
+
+
+def _depth(patch: Patch, low: np.ndarray, peak: Index) -> float:
+    """How far a low lies below all of a ring around it."""
+    away = patch.distance_from(patch.lat[peak], patch.lon[peak])
+    ring = low[(away >= MAX_TILT) & (away <= MAX_TILT + 1.5 * patch.grid_length)]
+    return float(low[peak] - np.fmax.reduce(ring, initial=np.nan))
 
 
 def _ranked(chosen: np.ndarray, score: np.ndarray, most: int = 6) -> list[Index]:
@@ -79,7 +93,7 @@ def _circulation(patch: Patch, vorticity: np.ndarray, scale: float) -> np.ndarra
     Inverting the Laplacian is the integral of σ²·(ζ smoothed over σ) in ln σ. Three octaves of it keep the storm
     and leave out the flow that steers it.
     """
-    return sum(share**2 * patch.smooth(vorticity, share * scale) for share in (0.5, 1.0, 2.0))  # type: ignore[return-value]
+    return np.sum([share**2 * patch.smooth(vorticity, share * scale) for share in (0.5, 1.0, 2.0)], axis=0)
 
 
 def _nearby_summit(patch: Patch, values: np.ndarray, start: Index) -> tuple[float, float] | None:
