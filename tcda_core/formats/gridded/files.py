@@ -18,6 +18,8 @@ from tcda_core.formats.gridded.grib import grib_fields
 from tcda_core.formats.gridded.netcdf import netcdf_fields
 from tcda_core.formats.netcdf_file import NETCDF_SIGNATURES, open_netcdf
 from tcda_core.formats.netcdf_lock import NETCDF_LOCK
+from tcda_core.formats.wrf.fields import wrf_fields
+from tcda_core.formats.wrf.frames import Frames, is_wrf
 
 Paths = Path | str | Sequence[Path | str]
 
@@ -27,7 +29,7 @@ ZARR_MARKS = ("zarr.json", ".zgroup", ".zmetadata")
 
 @contextmanager
 def open_catalogue(paths: Paths, lone_variable: str | None = None) -> Iterator[Catalogue]:
-    """The fields of all the files together. A file's only variable is taken for `lone_variable` if it has no known name."""
+    """The fields of all the files together. A file's only variable, if of no known name, is `lone_variable`."""
     listed = [Path(paths)] if isinstance(paths, Path | str) else list(dict.fromkeys(map(Path, paths)))
     if not listed:
         raise InputError("no gridded file was given")
@@ -55,6 +57,8 @@ def _file_fields(path: Path, label: str, lone_variable: str | None, stack: ExitS
 
 
 def _dataset_fields(dataset: xr.Dataset, label: str, lone_variable: str | None) -> list[Field]:
+    if is_wrf(dataset):
+        return wrf_fields(Frames(dataset, label))
     with NETCDF_LOCK:
         named_time = time_in_name(Path(label).name)
         fields = netcdf_fields(dataset, label, named_time)

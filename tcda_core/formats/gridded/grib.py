@@ -24,8 +24,15 @@ MISSING = 1e30
 ALOFT = {"u": "u", "v": "v", "t": "t", "q": "q", "r": "rh", "gh": "height", "z": "height", "pres": "pressure"}
 ANY_LEVEL = {
     **dict.fromkeys(("prmsl", "msl", "mslet", "mslma"), "slp"),
-    **{"sp": "ps", "lnsp": "ps", "orog": "terrain", "lsm": "land", "sst": "sst", "skt": "skin"},
-    **{"10u": "u10", "10v": "v10", "2t": "t2"},
+    "sp": "ps",
+    "lnsp": "ps",
+    "orog": "terrain",
+    "lsm": "land",
+    "sst": "sst",
+    "skt": "skin",
+    "10u": "u10",
+    "10v": "v10",
+    "2t": "t2",
 }
 AT_GROUND = {"t": "skin", "z": "terrain", "gh": "terrain", "h": "terrain", "pres": "ps", "wtmp": "sst"}
 ABOVE_GROUND = {("u", 10): "u10", ("v", 10): "v10", ("t", 2): "t2"}

@@ -55,7 +55,8 @@ _SPEEDS = {
 _HEIGHTS = {
     **dict.fromkeys(("", "m", "gpm", "meter", "meters", "metre", "metres", "geopotentialmeters"), 1.0),
     **dict.fromkeys(("m2s-2", "m2/s2", "m+2s-2", "j/kg", "jkg-1"), 1.0 / GRAVITY),
-    **{"dam": 10.0, "km": 1000.0},
+    "dam": 10.0,
+    "km": 1000.0,
 }
 _FACTORS = {
     **dict.fromkeys(("u", "v", "u10", "v10"), _SPEEDS),

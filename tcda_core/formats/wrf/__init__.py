@@ -1,0 +1,1 @@
+"""WRF's own files: wrfinput, wrfout, wrfbdy and namelist.input."""
