@@ -82,6 +82,8 @@ class OfflineQcSettings(Settings):
     withhold: int = Field(0, ge=0)
     """Keep one station in this many out of the analysis, for verification: those whose id has a CRC-32 that it
     divides. 0 withholds none."""
+    min_satellite_wind_confidence: float = Field(50.0, ge=0, le=100)
+    """The lowest quality indicator, in per cent, of a satellite wind from WMO BUFR that is used."""
     satellite_wind: Density = Thin()
     """What is done about dense satellite winds."""
     scatterometer: Density = Superob(box_km=50.0)

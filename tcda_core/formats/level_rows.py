@@ -1,0 +1,94 @@
+"""Turns levels, each of which may hold several variables, into the rows of an observation table."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tcda_core.observations import reasons
+from tcda_core.observations.table import PLATFORMS, VARIABLES
+
+Columns = dict[str, np.ndarray]
+_REASON_CODES = {reason: code for code, reason in enumerate(reasons.ALL)}
+
+
+@dataclass(frozen=True)
+class Observed:
+    """One variable at every level. A level where the value is NaN gives no row."""
+
+    value: np.ndarray
+    error: np.ndarray | None = None
+    mark: np.ndarray | None = None
+    reason: np.ndarray | None = None
+    """Codes from `first_reason`."""
+
+
+def first_reason(*checks: tuple[str, Any]) -> np.ndarray:
+    """For each level, the code of the first (reason, failed) check that it fails."""
+    codes = np.zeros(np.broadcast_shapes(*(np.shape(failed) for _, failed in checks)), np.int8)
+    for reason, failed in reversed(checks):
+        codes[np.broadcast_to(failed, codes.shape)] = _REASON_CODES[reason]
+    return codes
+
+
+def level_rows(levels: Mapping[str, np.ndarray], observed: Mapping[str, Observed]) -> Columns:
+    """Row columns, level by level. Text columns are codes, for `rows_table`.
+
+    `levels` holds time, lat, lon, pressure, height, platform, station and any other column that a level's
+    variables share.
+    """
+    present = np.stack([~np.isnan(each.value) for each in observed.values()], axis=1)
+    counts = present.sum(axis=1)
+    rows = {name: np.repeat(column, counts) for name, column in levels.items()}
+    total = len(rows["time"])
+    rows |= {
+        "variable": np.empty(total, np.int8),
+        "value": np.empty(total),
+        "error": np.full(total, np.nan),
+        "quality_mark": np.full(total, -1, np.int16),
+        "offline_qc": np.zeros(total, np.int8),
+    }
+    next_row = np.cumsum(counts) - counts
+    for column, (variable, each) in enumerate(observed.items()):
+        source = np.flatnonzero(present[:, column])
+        target = next_row[source]
+        next_row[source] += 1
+        rows["variable"][target] = VARIABLES.index(variable)
+        rows["value"][target] = each.value[source]
+        if each.error is not None:
+            rows["error"][target] = each.error[source]
+        if each.mark is not None:
+            rows["quality_mark"][target] = whole_numbers(each.mark[source])
+        if each.reason is not None:
+            rows["offline_qc"][target] = each.reason[source]
+        if variable == "slp":  # it belongs to sea level, not to the station
+            rows["pressure"][target], rows["height"][target] = np.nan, 0.0
+    return rows
+
+
+def rows_table(rows: Columns, stations: list[str]) -> pd.DataFrame:
+    """The frame of `level_rows`, without copying. `stations` gives the text of the station codes."""
+    labels = {"variable": VARIABLES, "platform": PLATFORMS, "offline_qc": reasons.ALL, "station": stations}
+    columns: dict[str, Any] = dict(rows)
+    for name, texts in labels.items():
+        columns[name] = pd.Categorical.from_codes(rows[name], pd.Index(texts, dtype="str"), validate=False)
+    for name in {"report_type", "quality_mark"} & set(rows):
+        columns[name] = pd.arrays.IntegerArray(rows[name], rows[name] < 0)
+    return pd.DataFrame(columns, copy=False)
+
+
+def whole_numbers(values: np.ndarray) -> np.ndarray:
+    """Small codes as int16, with −1 for a missing one."""
+    return np.where((values >= 0) & (values < 2**15), values, -1).astype(np.int16)
+
+
+def seconds_after(start: np.ndarray | np.datetime64, seconds: np.ndarray) -> np.ndarray:
+    """Times to the nearest second. A missing or absurd offset gives NaT."""
+    return start + np.where(np.abs(seconds) < 1e10, np.rint(seconds), np.nan).astype("timedelta64[s]")
+
+
+def east_longitude(lon: np.ndarray) -> np.ndarray:
+    """Longitudes of 180 to 360 as negative ones, without the rounding noise. An impossible one becomes NaN."""
+    return np.where(np.abs(lon) <= 360.0, np.round(np.where(lon >= 180.0, lon - 360.0, lon), 6), np.nan)

@@ -1,0 +1,1 @@
+"""NCEP PREPBUFR."""

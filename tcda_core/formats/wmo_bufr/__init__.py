@@ -1,0 +1,1 @@
+"""WMO BUFR, through ecCodes."""
