@@ -69,10 +69,9 @@ class Dynamics:
 
     def to_spectral(self, volumes: np.ndarray, ps: np.ndarray | None = None) -> np.ndarray:
         """The resolved part of u, v, T and q, or of their changes; without `ps` its variable is zero."""
-        weighted = np.array(volumes, np.float32)
-        weighted[:2] /= self.transform.cosine
+        winds = self.transform.to_spectral(volumes[:2] / self.transform.cosine)
         state = np.zeros((5, self.harmonics.rows, len(self.sigma)), np.float32)
-        state[:LOG_PS] = apply(self._curl, self.transform.to_spectral(weighted))
+        state[:LOG_PS] = apply(self._curl, np.concatenate([winds, self.transform.to_spectral(volumes[2:])]))
         if ps is not None:
             state[LOG_PS] = self.surface_to_spectral(np.log(ps / STANDARD_PRESSURE))
         return state
@@ -82,7 +81,7 @@ class Dynamics:
         return self.transform.to_spectral(field[np.newaxis, np.newaxis])[0] * self.harmonics.resolved[:, np.newaxis]
 
     def linear_tendency(self, state: np.ndarray) -> np.ndarray:
-        """The equations of small departures from the reference at rest: gravity and Rossby waves. Needs no transform."""
+        """Gravity and Rossby waves on the reference at rest. It needs no transform."""
         tendency = np.zeros_like(state)
         tendency[:TEMPERATURE] = apply(self._coriolis, state[:TEMPERATURE])
         potential = state[TEMPERATURE] @ self.hydrostatic.T.astype(np.float32) + REFERENCE_TEMPERATURE * state[LOG_PS]

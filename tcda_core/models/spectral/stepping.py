@@ -51,11 +51,11 @@ class Scheme:
         with Y = (new + old)/2 − now. That is one Helmholtz equation for Y's divergence in each vertical mode.
         """
         half = 0.5 * span
-        lag = old[DIVERGENCE:] - now[DIVERGENCE:] + half * tendency[DIVERGENCE:]
-        potential = lag[TEMPERATURE - 1] @ self._hydrostatic + R_DRY * REFERENCE_TEMPERATURE * lag[LOG_PS - 1]
-        modes = (lag[0] + half * self._stiffness * potential) @ self._to_modes
+        explicit, t, log_ps = (old[i] - now[i] + half * tendency[i] for i in (DIVERGENCE, TEMPERATURE, LOG_PS))
+        potential = t @ self._hydrostatic + R_DRY * REFERENCE_TEMPERATURE * log_ps
+        modes = (explicit + half * self._stiffness * potential) @ self._to_modes
         divergence = (modes / (1.0 + half**2 * self._squared_frequencies)) @ self._from_modes
-        tendency[DIVERGENCE] += (divergence - lag[0]) / half
+        tendency[DIVERGENCE] += (divergence - explicit) / half
         tendency[TEMPERATURE] -= divergence @ self._cooling
         tendency[LOG_PS] -= divergence @ self._depths
         _add_and_diffuse(old, tendency, np.float32(span), damping, self._lapse)

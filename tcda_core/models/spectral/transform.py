@@ -8,9 +8,9 @@ latitude and in zonal wavenumber, each on one quarter of the globe.
 from functools import lru_cache
 
 import numpy as np
-from numba import njit
 
 from tcda_core.models.grids import RectilinearGrid
+from tcda_core.models.physics.compiler import index, kernel
 from tcda_core.models.spectral.harmonics import Harmonics
 
 
@@ -75,7 +75,7 @@ def transform_for(truncation: int) -> Transform:
     return Transform(truncation)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _synthesize(
     pairs: np.ndarray,
     starts: np.ndarray,
@@ -85,8 +85,8 @@ def _synthesize(
     quarters: np.ndarray,
     values: np.ndarray,
 ) -> None:
-    """Group g = 2m + parity belongs to class g mod 4."""
-    half_y, half_x = values.shape[2] // 2, values.shape[3] // 2
+    """Group 2m + parity belongs to class (2m + parity) mod 4: odd classes flip in the south, 2 and 3 in the west."""
+    half_y, half_x = values.shape[2] // 2, index(values.shape[3] // 2)
     for field in range(len(pairs)):
         for group in range(len(starts) - 1):
             first, last = starts[group], starts[group + 1]
@@ -94,14 +94,16 @@ def _synthesize(
         for kind in range(4):
             np.dot(fourier[kind].reshape(waves.shape[1], -1).T, waves[kind // 2], quarters[kind])
         for level in range(values.shape[1]):
-            for j in range(half_y):
-                row = level * half_y + j
-                north, south = values[field, level, half_y + j], values[field, level, half_y - 1 - j]
-                a, b, c, d = quarters[0, row], quarters[1, row], quarters[2, row], quarters[3, row]
-                _butterfly(a, b, c, d, north[:half_x], south[:half_x], north[half_x:], south[half_x:])
+            for y in range(values.shape[2]):
+                row, flip = index(level * half_y + max(y - half_y, half_y - 1 - y)), 1.0 if y >= half_y else -1.0
+                for i in range(half_x):
+                    even = quarters[0, row, i] + flip * quarters[1, row, i]
+                    odd = quarters[2, row, i] + flip * quarters[3, row, i]
+                    values[field, level, y, i] = even + odd
+                    values[field, level, y, half_x + i] = even - odd
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _analyse(
     values: np.ndarray,
     starts: np.ndarray,
@@ -111,36 +113,20 @@ def _analyse(
     quarters: np.ndarray,
     pairs: np.ndarray,
 ) -> None:
-    half_y, half_x = values.shape[2] // 2, values.shape[3] // 2
+    """The transpose of `_synthesize`."""
+    half_y, half_x = values.shape[2] // 2, index(values.shape[3] // 2)
     for field in range(len(pairs)):
         for level in range(values.shape[1]):
             for j in range(half_y):
-                row = level * half_y + j
-                north, south = values[field, level, half_y + j], values[field, level, half_y - 1 - j]
-                a, b, c, d = quarters[0, row], quarters[1, row], quarters[2, row], quarters[3, row]
-                _butterfly(north[:half_x], south[:half_x], north[half_x:], south[half_x:], a, b, c, d)
+                row, north, south = index(level * half_y + j), index(half_y + j), index(half_y - 1 - j)
+                for kind in range(4):
+                    flip, turn = -1.0 if kind % 2 else 1.0, -1.0 if kind // 2 else 1.0
+                    for i in range(half_x):
+                        upper = values[field, level, north, i] + turn * values[field, level, north, half_x + i]
+                        lower = values[field, level, south, i] + turn * values[field, level, south, half_x + i]
+                        quarters[kind, row, i] = upper + flip * lower
         for kind in range(4):
             np.dot(waves[kind // 2], quarters[kind].T, fourier[kind].reshape(waves.shape[1], -1))
         for group in range(len(starts) - 1):
             first, last = starts[group], starts[group + 1]
             np.dot(legendre[first:last], fourier[group % 4, group // 4].T, pairs[field][first:last])
-
-
-@njit(cache=True, nogil=True, error_model="numpy")
-def _butterfly(
-    a: np.ndarray,
-    b: np.ndarray,
-    c: np.ndarray,
-    d: np.ndarray,
-    out0: np.ndarray,
-    out1: np.ndarray,
-    out2: np.ndarray,
-    out3: np.ndarray,
-) -> None:
-    """The 4×4 Hadamard transform, which takes classes to quarters of the globe and back."""
-    for i in range(len(a)):
-        first_sum, first_gap, second_sum, second_gap = a[i] + b[i], a[i] - b[i], c[i] + d[i], c[i] - d[i]
-        out0[i] = first_sum + second_sum
-        out1[i] = first_gap + second_gap
-        out2[i] = first_sum - second_sum
-        out3[i] = first_gap - second_gap
