@@ -7,8 +7,10 @@ from pathlib import Path
 import pandas as pd
 
 from tcda_core.errors import InputError
-from tcda_core.formats import atcf, hurdat, jma, tcvitals
+from tcda_core.formats import atcf, fix_csv, hurdat, ibtracs, jma, tcvitals
+from tcda_core.formats.bufr_framing import is_bufr
 from tcda_core.formats.containers import members
+from tcda_core.formats.netcdf_file import NETCDF_SIGNATURES
 from tcda_core.formats.text import is_text, read_lines
 from tcda_core.formats.track_records import TrackReading, is_blank
 from tcda_core.tracking.fixes import fix_table
@@ -39,12 +41,22 @@ def read_fixes(path: Path, label: str | None = None) -> TrackReading:
 def _read_one(path: Path, label: str) -> TrackReading:
     with path.open("rb") as stream:
         head = stream.read(4096)
+    if head.startswith(NETCDF_SIGNATURES):
+        return ibtracs.read_ibtracs_netcdf(path, label)
+    if is_bufr(head):
+        from tcda_core.formats.wmo_bufr.reader import read_storm_reports  # ecCodes is slow to load
+
+        return TrackReading(read_storm_reports(path, label))
     if not is_text(head):
         raise InputError(f"{label}: is not a track file ({_FORMATS})")
     lines = read_lines(path, label)
     sample = list(islice((line for line in lines if not is_blank(line)), _SAMPLE_LINES))
     if not sample:
         raise InputError(f"{label}: the file is empty")
+    if headings := ibtracs.ibtracs_headings(lines):
+        return ibtracs.parse_ibtracs_csv(lines, headings, label)
+    if headings := fix_csv.fix_headings(lines):
+        return fix_csv.parse_fix_csv(lines, headings, label)
     votes = [sum(map(is_record, sample)) for is_record, _ in _LINE_FORMATS]
     if not any(votes):
         raise InputError(f"{label}: is not a track file ({_FORMATS})")

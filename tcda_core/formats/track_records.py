@@ -50,7 +50,7 @@ class Collector:
         self._noted: dict[str, list[int]] = defaultdict(list)
 
     def skip(self, line: int, cause: object) -> None:
-        self.skipped.append(f"{self.label}, line {line}: {cause}")
+        self.skipped.append(f"{self.label}: line {line}: {cause}")
 
     def note(self, line: int, remark: str) -> None:
         """Lines with the same remark are counted together."""
@@ -59,7 +59,8 @@ class Collector:
     def reading(self, records: list[Record] | pd.DataFrame, *notes: str) -> TrackReading:
         """The records as a fix table, with implausible values left out. A file with only bad records is refused."""
         if not len(records) and self.skipped:
-            raise InputError(f"{self.label}: looks like {self.kind}, but no record can be read ({self.skipped[0]})")
+            first = self.skipped[0].removeprefix(f"{self.label}: ")
+            raise InputError(f"{self.label}: looks like {self.kind}, but no record can be read ({first})")
         fixes = fix_table(records)
         remarks = list(notes)
         for remark, lines in self._noted.items():

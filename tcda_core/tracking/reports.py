@@ -15,7 +15,7 @@ logger = logging.getLogger(__name__)
 
 BEST = "BEST"
 # In order of preference as vitals: real-time reports come before a track that was drawn with hindsight.
-REPORT_TECHNIQUES = ("VITALS", "CARQ", "WMO", BEST)
+REPORT_TECHNIQUES = ("VITALS", "CARQ", BEST)
 SAME_SYSTEM_METRES = 300e3
 FAST_STORM_MS = 10.0
 

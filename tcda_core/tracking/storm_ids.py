@@ -18,6 +18,7 @@ BASINS = {
     "S": "SH",
     "P": "SH",
     "U": "SH",
+    "F": "SH",
     "Q": "SL",
 }
 ATCF_ID = re.compile(r"([A-Z]{2})([0-9]{2})([0-9]{4})")
