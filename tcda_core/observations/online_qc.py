@@ -26,6 +26,7 @@ from tcda_core.sphere import unit_vectors
 
 WINDS = ("u", "v", "u10", "v10")
 WHOLE_VORTEX = ("vitals", "vortex")
+HUGE = 1e18  # the filter works in float32, which cannot hold the square of much more
 
 # The values of the feedback's `online_qc`. An observation with one of the first three is assimilated.
 DECISIONS = (
@@ -125,15 +126,34 @@ def screen(
         online_qc=pd.Categorical.from_codes(decision, DECISIONS),
         used=taken,
     )
-    space = ObservationSpace(
-        lat=table["lat"].to_numpy()[used],
-        lon=table["lon"].to_numpy()[used],
-        log_pressure=_log_pressure(table)[used].astype(np.float32),
-        perturbations=perturbations[used],
-        innovations=innovation[used].astype(np.float32),
-        variance=(error[used] ** 2).astype(np.float32),
+    return Screening(_space(table, used, perturbations[used], innovation[used], error[used]), used, feedback)
+
+
+def passive_space(
+    feedback: pd.DataFrame, equivalents: np.ndarray, qc: QualityControlSettings
+) -> tuple[ObservationSpace, np.ndarray]:
+    """The observations that have a departure but are not assimilated, and their row numbers.
+
+    The filter carries these along to give them analysis equivalents. Their errors play no part, and are set to 1.
+    """
+    departure = feedback["background_departure"].to_numpy()
+    placed = np.isfinite(feedback["lat"] + feedback["lon"])
+    rows = np.flatnonzero(~feedback["used"] & placed & (np.abs(departure) < HUGE))
+    _, _, perturbations = ensemble_statistics(feedback.iloc[rows], equivalents[rows], qc.vortex_quorum)
+    return _space(feedback, rows, perturbations, departure[rows], np.ones(len(rows))), rows
+
+
+def _space(
+    table: pd.DataFrame, rows: np.ndarray, perturbations: np.ndarray, innovation: np.ndarray, error: np.ndarray
+) -> ObservationSpace:
+    return ObservationSpace(
+        lat=table["lat"].to_numpy()[rows],
+        lon=table["lon"].to_numpy()[rows],
+        log_pressure=_log_pressure(table)[rows].astype(np.float32),
+        perturbations=perturbations,
+        innovations=innovation.astype(np.float32),
+        variance=(error**2).astype(np.float32),
     )
-    return Screening(space, used, feedback)
 
 
 def _exclusions(
@@ -145,8 +165,7 @@ def _exclusions(
     outside = missing & ~vortex
     if grid is not None:
         outside[missing] = np.isnan(grid.locate(lat[missing], lon[missing])[0])
-    # The filter works in float32, where the square of a number beyond these is 0 or infinite.
-    sound = (np.abs(table["value"].to_numpy()) < 1e18) & (error > 1e-18) & (error < 1e18)
+    sound = (np.abs(table["value"].to_numpy()) < HUGE) & (error > 1.0 / HUGE) & (error < HUGE)
     reasons = {
         "rejected: offline": (table["offline_qc"] != OK).to_numpy(),
         "platform not used": ~usable(table, qc),

@@ -47,9 +47,9 @@ def pressure_of_height(view: Atmosphere, places: Bilinear, height: np.ndarray) -
 def surface_pressure(view: Atmosphere, places: Bilinear, height: np.ndarray) -> np.ndarray:
     """Surface pressure carried from the model's ground to a height above sea level.
 
-    ln ps is what is interpolated, as it is that, and not ps, which is linear in the terrain's height.
+    What is interpolated is the power of ps that is linear in height. Halfway up a step of 1 km, ps itself is 1 hPa off.
     """
-    ground = np.exp(places(np.log(view.ps / 1e5))) * 1e5
+    ground = 1e5 * places((view.ps / 1e5) ** LAPSE_EXPONENT) ** (1.0 / LAPSE_EXPONENT)
     temperature = places(_surface_layer(view).surface_virtual_temperature)
     return pressure_at_height(ground, temperature, height - places(view.terrain))
 

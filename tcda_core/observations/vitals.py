@@ -54,7 +54,7 @@ def vitals_error(
     error = stated_error(vitals["value"], model)
     if not isinstance(model, BiasAwareError) or history is None or history.empty:
         return error
-    past = history[(history["platform"] == "vitals") & (history["variable"] == "slp") & (history["offline_qc"] == OK)]
+    past = history[(history["platform"] == "vitals") & (history["variable"] == "slp") & history["used"]]
     bias = []
     for storm, time in zip(vitals["station"], vitals["time"], strict=True):
         hours = (time - past["time"]) / pd.Timedelta(hours=1)

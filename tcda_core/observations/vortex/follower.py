@@ -114,7 +114,7 @@ class Follower:
         """The mean velocity over the lag, from steps that each lie within one forecast.
 
         The jump from a background to its analysis is thus left out. Where forecasts overlap the later one counts.
-        NaN unless the steps cover half the lag.
+        NaN unless the steps cover a third of the lag.
         """
         start, end = target.time - self._lag, target.time
         shift, covered = np.zeros(2), timedelta(0)
@@ -126,7 +126,7 @@ class Follower:
             velocity = step / (later.time - earlier.time).total_seconds()
             if np.hypot(*velocity) <= MAX_SPEED:
                 shift, covered, end = shift + velocity * share.total_seconds(), covered + share, earlier.time
-        return shift / covered.total_seconds() if covered >= self._lag / 2 else np.full(2, np.nan)
+        return shift / covered.total_seconds() if covered >= self._lag / 3 else np.full(2, np.nan)
 
     @property
     def centres(self) -> list[dict[str, Any]]:

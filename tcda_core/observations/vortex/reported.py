@@ -101,7 +101,7 @@ def _profile_at(fixes: pd.DataFrame, samples: np.ndarray, time: datetime, settin
         return fit_profile(report, samples, settings.max_rmw_km, settings.peak_wind_factor)
 
     either_side = pd.concat([fixes[fixes["time"] <= time].tail(1), fixes[fixes["time"] >= time].head(1)])
-    nearer, further = sorted((either_side.iloc[0], either_side.iloc[-1]), key=lambda fix: abs(fix["time"] - time))
+    nearer, further = sorted((either_side.iloc[-1], either_side.iloc[0]), key=lambda fix: abs(fix["time"] - time))
     profile = fit(nearer)
     if nearer["time"] == further["time"]:
         return profile

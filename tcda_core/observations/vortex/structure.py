@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.ndimage import gaussian_filter, minimum_filter
 
 from tcda_core.config.vortex import VortexSettings
 from tcda_core.constants import STANDARD_LAPSE_RATE
 from tcda_core.models.atmosphere import Atmosphere
-from tcda_core.models.grids import Bilinear, Grid
+from tcda_core.models.grids import Bilinear
 from tcda_core.observations.operators import LAPSE_EXPONENT, select_columns, ten_metre_wind
 from tcda_core.sphere import displace, distance, offset
+from tcda_core.tracking.patch import Patch, peaks
 
 Place = tuple[float, float]  # (lat, lon)
 
@@ -18,6 +18,7 @@ SQUARE = 300e3
 MIN_CELLS = 4.0  # across the square, which is widened on a grid too coarse for that
 SMOOTHING = 40e3  # standard deviation of the filter under which a low must still be a local minimum
 LAYER = {90000.0: 1 / 6, 80000.0: 4 / 6, 70000.0: 1 / 6}  # Simpson's rule
+MAX_LOWS = 12  # the lowest are tried; in a flat field every point is one
 AZIMUTHS = 24
 
 
@@ -28,22 +29,21 @@ def find_centre(view: Atmosphere, near: Place, settings: VortexSettings, others:
     distance: the nearest alone would often be a convective cell, in a broad storm or a displaced member.
     """
     reach = 1e3 * settings.search_radius_km
-    patch = _patch(view.grid, near, reach + SQUARE)
-    if patch is None:
+    if np.isnan(view.grid.locate(*near)).any():
         return None
-    rows, columns, spacing = patch
-    lat, lon = view.grid.lat[rows, columns], view.grid.lon[rows, columns]
-    height = layer_height(select_columns(view, lambda field: field[..., rows, columns])).astype(float)
+    patch = Patch(view.grid, *near, reach + SQUARE)
+    lat, lon, spacing = patch.lat, patch.lon, patch.grid_length
+    rows = slice(patch.rows[0], patch.rows[-1] + 1)
+    height = layer_height(select_columns(view, lambda field: field[..., rows, patch.columns])).astype(float)
     east, north = offset(*near, lat, lon)
     away = np.hypot(east, north)
 
-    smooth = gaussian_filter(height, SMOOTHING / spacing, mode="nearest")
-    lows = (smooth == minimum_filter(smooth, size=3)) & (away <= reach)
+    lows = peaks(-patch.smooth(height, SMOOTHING)) & (away <= reach)
     lows[[0, -1]] = lows[:, [0, -1]] = False
     for other in others:
         lows &= away <= distance(*other, lat, lon)
     best, best_score = None, 0.0
-    for low in zip(*np.nonzero(lows), strict=True):
+    for low in sorted(zip(*np.nonzero(lows), strict=True), key=lambda low: height[low])[:MAX_LOWS]:
         centre, square = _centroid(height, east, north, (east[low], north[low]), spacing)
         depth = np.average(height, weights=square) - height[low]
         score = depth * np.exp(-2.0 * (np.hypot(*centre) / reach) ** 2)
@@ -53,21 +53,6 @@ def find_centre(view: Atmosphere, near: Place, settings: VortexSettings, others:
         return None
     centre_lat, centre_lon = displace(*near, *best)
     return float(centre_lat), float(centre_lon)
-
-
-def _patch(grid: Grid, near: Place, half_width: float) -> tuple[slice, np.ndarray, float] | None:
-    """(rows, columns, grid spacing) of the points around a place; None if it is outside the grid."""
-    y, x = grid.locate(*near)
-    if not np.isfinite(y + x):
-        return None
-    ny, nx = grid.lat.shape
-    row, column = min(int(y), ny - 2), min(int(x), nx - 2)
-    beside = ([row + 1, row], [column, column + 1])
-    steps = distance(grid.lat[row, column], grid.lon[row, column], grid.lat[beside], grid.lon[beside])
-    half_y, half_x = np.minimum(half_width / np.maximum(steps, 1.0) + MIN_CELLS, (ny, nx)).astype(int)
-    columns = np.arange(column - half_x, column + half_x + 2)
-    columns = columns[:nx] % nx if grid.periodic else columns[(columns >= 0) & (columns < nx)]
-    return slice(max(row - half_y, 0), row + half_y + 2), columns, float(steps.max())
 
 
 def layer_height(air: Atmosphere) -> np.ndarray:

@@ -29,7 +29,7 @@ class Profile:
 
     @cached_property
     def transition_km(self) -> tuple[float, float]:
-        """(R1, R2), between which the eye's power law gives way to the decay. A3 keeps the maximum at Rmax."""
+        """(R1, R2), between which the eye's power law gives way to the decay. A3 keeps the peak near Rmax."""
         length = self.exponent * ((1 - self.short_share) * self.decay_km + self.short_share * SHORT_DECAY_KM)
         xi = brentq(lambda xi: _ramp(xi) - length / (length + self.rmw_km), 0.0, 1.0)
         inner = INNER_SHARE * self.rmw_km
@@ -69,7 +69,7 @@ def fit_profile(report: pd.Series, samples: np.ndarray, max_rmw_km: float, peak_
 
     The reported maximum is that of one place; `peak_factor` of it, give or take a tenth, is expected of the
     azimuthal mean. Weak priors, X1 = 300 km within a factor of e and A = 0.1 ± 0.15, settle what one wind radius
-    leaves open. The loss is robust, as one rain-struck or misplaced wind should not set the profile.
+    leaves open. The winds count robustly, as one rain-struck or misplaced wind should not set the profile.
     """
     peak, rmw_km, lat = peak_factor * KNOT * report["vmax_kt"], report["rmw_km"], report["lat"]
     if not (peak > 0 and rmw_km > 0):
@@ -85,20 +85,22 @@ def fit_profile(report: pd.Series, samples: np.ndarray, max_rmw_km: float, peak_
         return Profile(peak * x[0], rmw_km, eye_exponent(peak * x[0], lat), 300.0 * np.exp(x[1]), x[2])
 
     def misfit(x: np.ndarray) -> np.ndarray:
-        return np.append((profile(x).wind(radius) - wind) / error, [(x[0] - 1.0) / 0.1, x[1], (x[2] - 0.1) / 0.15])
+        departures = (profile(x).wind(radius) - wind) / error
+        tempered = departures / (1.0 + (departures / 2.0) ** 2) ** 0.25  # its square grows linearly past two errors
+        return np.append(tempered, [(x[0] - 1.0) / 0.1, x[1], (x[2] - 0.1) / 0.15])
 
     bounds = ([0.6, -1.8, 0.0], [1.0 / peak_factor + 1e-6, 1.6, 0.8])  # X1 from 50 to 1,500 km
-    return profile(least_squares(misfit, [1.0, 0.0, 0.1], bounds=bounds, loss="soft_l1", f_scale=2.0).x)
+    return profile(least_squares(misfit, [1.0, 0.0, 0.1], bounds=bounds).x)
 
 
 def _wind_radii(report: pd.Series) -> np.ndarray:
     """Samples at the mean 34 and 50 kt radii. A quadrant left blank has no such wind.
 
-    The more lopsided the storm, the less that mean says of the azimuthal-mean wind, and the larger its error.
+    The error is a tenth of the wind, and grows as the storm gets lopsided and that mean radius says less.
     """
     samples = []
     for threshold in (34, 50):
         radii = np.nan_to_num([report[f"r{threshold}_{quadrant}_km"] for quadrant in QUADRANTS])
         if radii.mean() > 0 and threshold <= report["vmax_kt"]:
-            samples.append((radii.mean(), threshold * KNOT, 1.0 + 6.0 * radii.std() / radii.mean()))
+            samples.append((radii.mean(), threshold * KNOT, 0.1 * threshold * KNOT + 6.0 * radii.std() / radii.mean()))
     return np.reshape(samples, (-1, 3))
