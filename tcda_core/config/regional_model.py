@@ -37,7 +37,7 @@ class RegionalGridSettings(Settings):
     nudging_hours: float = Field(default=12.0, ge=0.0)
     """Time scale on which large-scale wind and temperature are drawn to the driver's. Zero turns nudging off."""
 
-    nudging_wavelength_km: float = Field(default=2500.0, gt=0.0)
+    nudging_wavelength_km: float = Field(default=3000.0, gt=0.0)
     """Wavelength that is nudged at half strength. Shorter waves, and so the storm, are left to the regional model."""
 
     diffusion: float = Field(default=1.0, ge=0.0, le=4.0)
@@ -61,6 +61,8 @@ class RegionalGridSettings(Settings):
             )
         if (self.shape[0] + 2) * step >= math.tau:
             raise ValueError("spacing_km and shape give a domain that goes all the way round the Earth")
+        if 0.0 < self.nudging_hours < 0.5:
+            raise ValueError("nudging_hours must be zero, for none, or at least 0.5")
         if min(self.shape) < 2 * (self.sponge_points + 3) + 4:
             raise ValueError(f"sponge_points = {self.sponge_points} leaves no interior in a shape of {self.shape}")
         return self

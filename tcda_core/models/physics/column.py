@@ -6,7 +6,7 @@ from tcda_core.config.physics import PhysicsSettings
 from tcda_core.models.physics.compiler import kernel
 from tcda_core.models.physics.moisture import condense, convect
 from tcda_core.models.physics.radiation import Radiation
-from tcda_core.models.physics.turbulence import Exchange, mix, surface_exchange
+from tcda_core.models.physics.turbulence import mix, surface_exchange
 
 
 class Physics:
@@ -27,6 +27,8 @@ class Physics:
         self._thickness = np.diff(self._interfaces)
         self._land = np.array(land, np.float32).ravel()
         self._surface_temperature = np.array(surface_temperature, np.float32).ravel()
+        sea = settings.sea_drag_limit, settings.sea_exchange_coefficient
+        self._surface_constants = tuple(np.array([*sea, settings.land_roughness, settings.land_wetness], np.float32))
         self._radiation = Radiation(settings.cooling_k_per_day, self._sigma, np.ravel(lat))
         # Perturbing the surface layer or the stratosphere adds noise and no useful spread.
         self._stochastic_taper = np.interp(self._sigma, [0.05, 0.1, 0.85, 0.97], [0, 1, 1, 0]).astype(np.float32)
@@ -63,7 +65,10 @@ class Physics:
         if settings.radiation:
             self._radiation.step(t, ps, dt)
         if settings.surface_fluxes or settings.boundary_layer:
-            exchange = self._exchange(np.sqrt(u[-1] ** 2 + v[-1] ** 2), t[-1], ps)
+            exchange = np.zeros((4, ps.size), np.float32)
+            if settings.surface_fluxes:
+                ground = self._land, self._surface_temperature, self._sigma[-1], self._surface_constants
+                surface_exchange(u[-1], v[-1], t[-1], ps, *ground, exchange)
             column = self._surface_temperature, self._sigma, self._interfaces
             mix(u, v, t, q, *exchange, *column, np.float32(dt), np.float32(settings.boundary_layer))
         if settings.convection:
@@ -75,12 +80,6 @@ class Physics:
                 _scale_change(field, old, excess, self._stochastic_taper, np.float32(floor))
         if settings.condensation:
             condense(t, q, ps, self._sigma)
-
-    def _exchange(self, speed: np.ndarray, t: np.ndarray, ps: np.ndarray) -> Exchange:
-        if not self.settings.surface_fluxes:
-            return Exchange(*np.zeros((4, ps.size), np.float32))
-        sigma = float(self._sigma[-1])
-        return surface_exchange(self.settings, speed, t, ps, sigma, self._land, self._surface_temperature)
 
 
 @kernel

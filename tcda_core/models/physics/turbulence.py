@@ -1,13 +1,10 @@
 """Surface fluxes and vertical mixing, solved together and implicitly. Volumes are [level, column], top first."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from tcda_core.config.physics import PhysicsSettings
 from tcda_core.constants import CP_DRY, GRAVITY, R_DRY, VIRTUAL, VON_KARMAN
 from tcda_core.models.physics.compiler import BLOCK, index, kernel
-from tcda_core.models.thermodynamics import saturation_humidity
+from tcda_core.models.physics.moisture import saturation
 
 DRY_LAPSE = GRAVITY / CP_DRY
 SCALE = R_DRY / GRAVITY  # metres per kelvin and unit of ln p
@@ -17,46 +14,40 @@ DEEPEST_LAYER = 3000.0  # m
 MIXING_LENGTH = 100.0  # m, above the boundary layer
 
 
-class Exchange(NamedTuple):
-    """Transfer velocities C·|V| [column] in m/s, and the humidity at the surface."""
-
-    momentum: np.ndarray
-    heat: np.ndarray
-    moisture: np.ndarray
-    humidity: np.ndarray
-
-
+@kernel
 def surface_exchange(
-    settings: PhysicsSettings,
-    speed: np.ndarray,
+    u: np.ndarray,
+    v: np.ndarray,
     t: np.ndarray,
     ps: np.ndarray,
-    sigma: float,
     land: np.ndarray,
     surface_temperature: np.ndarray,
-) -> Exchange:
-    """Bulk formulae for air of a `speed` and temperature at the lowest level, `sigma`.
+    sigma: float,
+    constants: tuple[float, float, float, float],
+    exchange: np.ndarray,
+) -> None:
+    """Fill `exchange` [4, column]: C·|V| for momentum, heat and moisture, and the humidity at the surface.
 
     At sea the 10 m drag is (0.7 + 0.065 V₁₀)·10⁻³ up to a limit, and the coefficient for heat is constant; both are
-    carried to the level's height along the log profile. Land has a roughness length, a hundredth of it for heat.
+    carried along the log profile to the lowest level, `sigma`. Land has a roughness length, a hundredth of it for heat.
     A stable layer damps all fluxes by 1/(1 + 10 Ri).
     """
-    speed = np.sqrt(speed * speed + GUST**2)
-    height = np.maximum(-SCALE * float(np.log(sigma)) * t, 10.0)
-    above_ten = np.log(height / 10.0) / VON_KARMAN
-    root_drag = np.sqrt(np.minimum(7e-4 + 6.5e-5 * speed / (1.0 + 0.04 * above_ten), settings.sea_drag_limit))
-    sea = 1.0 / (1.0 / root_drag + above_ten)  # u*/V
-    sea_heat = sea / (root_drag / settings.sea_exchange_coefficient + above_ten)
-    ground = 1.0 / (float(np.log(10.0 / settings.land_roughness)) / VON_KARMAN + above_ten)
-    ground_heat = ground / (1.0 / ground + float(np.log(100.0)) / VON_KARMAN)
-    richardson = GRAVITY * height * (t + DRY_LAPSE * height - surface_temperature) / (t * speed * speed)
-    wind = speed / (1.0 + 10.0 * np.maximum(richardson, 0.0))
-    return Exchange(
-        momentum=wind * ((1.0 - land) * sea * sea + land * ground * ground),
-        heat=wind * ((1.0 - land) * sea_heat + land * ground_heat),
-        moisture=wind * ((1.0 - land) * sea_heat + land * settings.land_wetness * ground_heat),
-        humidity=0.98 * saturation_humidity(surface_temperature, ps),  # salt lowers it by 2%
-    )
+    drag_limit, sea_coefficient, roughness, wetness = constants
+    per_kelvin = -SCALE * np.log(sigma)
+    above_ten = np.log(max(288.0 * per_kelvin, 10.0) / 10.0) / VON_KARMAN
+    ground = 1.0 / (np.log(10.0 / roughness) / VON_KARMAN + above_ten)  # u*/V
+    ground_heat = ground / (1.0 / ground + np.log(100.0) / VON_KARMAN)
+    for i in range(len(ps)):
+        speed = np.sqrt(u[i] * u[i] + v[i] * v[i] + GUST * GUST)
+        root_drag = np.sqrt(min(7e-4 + 6.5e-5 * speed / (1.0 + 0.04 * above_ten), drag_limit))
+        sea = root_drag / (1.0 + root_drag * above_ten)
+        sea_heat = sea / (root_drag / sea_coefficient + above_ten)
+        inversion = t[i] * (1.0 + DRY_LAPSE * per_kelvin) - surface_temperature[i]
+        wind = speed / (1.0 + 10.0 * max(GRAVITY * per_kelvin * inversion / (speed * speed), 0.0))
+        exchange[0, i] = wind * ((1.0 - land[i]) * sea * sea + land[i] * ground * ground)
+        exchange[1, i] = wind * ((1.0 - land[i]) * sea_heat + land[i] * ground_heat)
+        exchange[2, i] = wind * ((1.0 - land[i]) * sea_heat + land[i] * wetness * ground_heat)
+        exchange[3, i] = 0.98 * saturation(surface_temperature[i], ps[i])[0]  # salt lowers it by 2%
 
 
 @kernel

@@ -41,7 +41,7 @@ def interior_weight(settings: RegionalGridSettings, margin: int) -> np.ndarray:
 
 
 def _cell_means(fields: np.ndarray, surface: Surface, grid: RectilinearGrid, spacing_km: float) -> np.ndarray:
-    """Means of fields [n, y, x] over the cells of the grid and its halo, from enough samples to see every source cell."""
+    """Means of fields [n, y, x] over the cells of the grid and its halo, from about one sample to a source cell."""
     source, (ny, nx) = surface.grid, grid.lat.shape
     row = len(source.lat) // 2
     source_spacing = distance(source.lat[row - 1, 0], source.lon[row - 1, 0], source.lat[row, 0], source.lon[row, 0])

@@ -1,4 +1,4 @@
-"""The time step: split-explicit third-order Runge–Kutta, then condensation, then the sponge."""
+"""The time step: nudging, split-explicit third-order Runge–Kutta, condensation, and the sponge."""
 
 import math
 from typing import NamedTuple
@@ -29,7 +29,7 @@ class Stepping(NamedTuple):
 
 
 def count_steps(flow: Flow, mesh: Mesh, work: Workspace, seconds: float) -> tuple[float, float]:
-    """The steps in `seconds` that the flow needs (NaN if it is not finite), and the fewest for any flow. Not rounded."""
+    """The steps in `seconds` that the flow needs (NaN if it is not finite), and the fewest for any flow."""
     rate, checksum = _fastest_crossing(flow.volumes, flow.log_ps, mesh, work)
     needed = seconds * rate / COURANT if math.isfinite(checksum) else math.nan
     return needed, seconds * SLOWEST_WIND * float(mesh.inverse_length.max()) / COURANT
@@ -52,6 +52,7 @@ def integrate(
         for i in range(len(log_ps)):
             driver_log_ps[i] = edges.log_ps_before[i] + share * (edges.log_ps_after[i] - edges.log_ps_before[i])
             previous[i] = log_ps[i]
+        _force(volumes, work.forcing, stepping.dt)
         stage, stage_log_ps = volumes, log_ps
         for number in range(3):
             slow_tendencies(stage, stage_log_ps, mesh, stepping.moist, work.descent, work.planes, work.tendency)
@@ -74,6 +75,14 @@ def integrate(
         for i in range(len(log_ps)):
             log_ps[i] = log_ps[i] if mesh.inverse_length[AT_MASS, i] > 0.0 else driver_log_ps[i]
             travel[i] += abs(log_ps[i] - previous[i])
+
+
+@routine
+def _force(volumes: np.ndarray, forcing: np.ndarray, dt: float) -> None:
+    for name in range(len(forcing)):
+        for k in range(volumes.shape[1]):
+            for i in range(volumes.shape[2]):
+                volumes[name, k, i] += dt * forcing[name, k, i]
 
 
 @routine
@@ -112,7 +121,7 @@ def _relax(volumes: np.ndarray, sponge: Sponge, edges: Edges, share: float, dt: 
     """A backward step of Newtonian relaxation toward the driver, at the sponge's points."""
     for name in range(4):
         for n in range(len(sponge.points)):
-            pull = dt * sponge.rate[min(name, AT_MASS), n]
+            pull = dt * sponge.rate[name, n]
             weight[n] = pull / (1.0 + pull)
         for k in range(volumes.shape[1]):
             field, before, after = volumes[name, k], edges.before[name, k], edges.after[name, k]

@@ -14,12 +14,13 @@ from tcda_core.models.physics.column import Physics
 from tcda_core.models.protocol import Run
 from tcda_core.models.regional.dynamics import Stepping, count_steps, integrate, longest_substep
 from tcda_core.models.regional.mesh import AT_MASS, REFERENCE_PRESSURE, TV, Flow, Mesh, new_workspace
-from tcda_core.models.regional.nesting import Driver, Edges, LargeScales, Sponge, fixed_edges
+from tcda_core.models.regional.nesting import Driver, Edges, Sponge, fixed_edges
+from tcda_core.models.regional.nudging import LargeScales
 from tcda_core.models.regional.staggering import from_columns, to_columns
 from tcda_core.models.regional.state import check_physical, unpack
 from tcda_core.models.spread import tendency_pattern
 
-NUDGING_INTERVAL = timedelta(minutes=30)
+NUDGING_INTERVAL = timedelta(hours=1)  # for which its tendency is held, unless the nudging is fast
 PATTERN_LIFE = timedelta(hours=6)  # of one draw of the stochastic physics
 NOISE_SPAN = timedelta(hours=3)  # over which the surface-pressure tendency is reported
 MOST_STEPS = 12.0  # times the usual number; a flow that needs more has blown up
@@ -54,8 +55,7 @@ class Forecast:
         spacing_km = domain.settings.spacing_km
         self._tick = timedelta(minutes=30 if spacing_km >= 90 else 15 if spacing_km >= 18 else 7.5)
 
-    def advance_to(self, time: datetime, end: datetime) -> None:
-        """Step to `time`, on the way to the forecast's `end`."""
+    def advance_to(self, time: datetime) -> None:
         domain, driver = self._domain, self._driver
         while self.time < time:
             self._run.check_deadline()
@@ -64,7 +64,7 @@ class Forecast:
             if driver is not None:
                 stop = min(stop, *(later for later in driver.times if later > self.time))
                 edges = driver.edges(self.time)
-                self._nudge(driver, end)
+                self._renew_nudging(driver)
             seconds = (stop - self.time).total_seconds()
             steps = self._count_steps(self.flow, seconds)
             stepping = self._stepping(seconds, steps, moist=True)
@@ -136,11 +136,11 @@ class Forecast:
             f"latitude {grid.lat.flat[column]:.1f}, longitude {grid.lon.flat[column]:.1f}"
         )
 
-    def _nudge(self, driver: Driver, end: datetime) -> None:
-        if self.time >= self._next_nudging and self._domain.settings.nudging_hours > 0:
-            self._next_nudging = _next_tick(self.time, NUDGING_INTERVAL)
-            seconds = (min(self._next_nudging, end) - self.time).total_seconds()
-            self._domain.large_scales.nudge(self.flow, driver.amplitudes(self.time), seconds)
+    def _renew_nudging(self, driver: Driver) -> None:
+        hours = self._domain.settings.nudging_hours
+        if hours > 0 and self.time >= self._next_nudging:
+            self._next_nudging = _next_tick(self.time, NUDGING_INTERVAL if hours >= 4 else self._tick)
+            self._domain.large_scales.fill_forcing(self.flow, driver.amplitudes(self.time), self._work.forcing)
 
     def _step_physics(self, seconds: float) -> None:
         domain, rng = self._domain, self._run.rng

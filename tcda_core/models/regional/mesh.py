@@ -50,6 +50,7 @@ class Workspace(NamedTuple):
     stages: np.ndarray  # [2, 4, level, plane]
     stage_log_ps: np.ndarray  # [2, plane]
     tendency: np.ndarray  # [4, level, plane]
+    forcing: np.ndarray  # the nudging of u, v and Tv [3, level, plane]
     descent: np.ndarray  # dσ/dt [level + 1, plane]
     planes: np.ndarray  # [12, plane]
 
@@ -89,7 +90,8 @@ def edge_distance(ny: int, nx: int) -> np.ndarray:
 
 
 def new_workspace(levels: int, points: int) -> Workspace:
-    shapes = (2, 4, levels, points), (2, points), (4, levels, points), (levels + 1, points), (12, points)
+    volumes = (2, 4, levels, points), (2, points), (4, levels, points), (3, levels, points)
+    shapes = *volumes, (levels + 1, points), (12, points)
     return Workspace(*(aligned_zeros(shape) for shape in shapes))
 
 

@@ -18,7 +18,8 @@ from tcda_core.models.regional.boundary import TRANSITION, interior_weight, reso
 from tcda_core.models.regional.forecast import Domain, Forecast
 from tcda_core.models.regional.grid import mercator_y, regional_grid
 from tcda_core.models.regional.mesh import AT_MASS, AT_U, AT_V, Flow, build_mesh
-from tcda_core.models.regional.nesting import Driver, LargeScales, build_sponge
+from tcda_core.models.regional.nesting import Driver, build_sponge
+from tcda_core.models.regional.nudging import LargeScales
 from tcda_core.models.regional.staggering import to_centres, to_faces
 from tcda_core.models.regional.state import (
     VARIABLES,
@@ -55,7 +56,7 @@ class RegionalModel:
             grid,
             mesh,
             build_sponge(settings, mesh.inverse_length),
-            LargeScales(settings, self.sigma),
+            LargeScales(settings, grid, self.sigma),
             Physics(physics, interfaces, self.sigma, grid.lat, ground.land, ground.temperature),
         )
         self._coordinates = state_coordinates(grid, self.sigma)
@@ -104,7 +105,7 @@ class RegionalModel:
             if time == start and not balancing:
                 yield state.copy(deep=True)
                 continue
-            forecast.advance_to(time, times[-1])
+            forecast.advance_to(time)
             fields = unpack(forecast.flow, self.grid.lat.shape)
             check_physical(fields, self.grid, time)
             yield build_state(fields, time, self._coordinates)

@@ -1,4 +1,4 @@
-"""How the driver enters: through a sponge at the edges, and by nudging the largest scales everywhere."""
+"""The driver in time, and the sponge through which it enters at the edges."""
 
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
@@ -10,7 +10,8 @@ import numpy as np
 from tcda_core.config.regional_model import RegionalGridSettings
 from tcda_core.errors import InputError
 from tcda_core.models.atmosphere import Atmosphere
-from tcda_core.models.regional.mesh import AT_MASS, FRAME, TV, Flow, edge_distance
+from tcda_core.models.regional.mesh import AT_MASS, AT_U, AT_V, FRAME, Flow, Q, edge_distance
+from tcda_core.models.regional.nudging import LargeScales
 
 # Relaxation rates at the sponge's outer edge, as speeds over the grid length. Each is near the speed of the waves it
 # must absorb: internal gravity waves for the volumes, and the Lamb wave for surface pressure.
@@ -22,7 +23,7 @@ class Sponge(NamedTuple):
     """The frame and the relaxation zone inside it."""
 
     points: np.ndarray  # their indices in a plane
-    rate: np.ndarray  # 1/s [kind of point, sponge point]
+    rate: np.ndarray  # 1/s [4, sponge point]
     pressure_rate: np.ndarray  # 1/s [plane]
 
 
@@ -37,58 +38,27 @@ class Edges(NamedTuple):
     share_per_second: np.float32
 
 
-def sponge_profile(settings: RegionalGridSettings) -> np.ndarray:
-    """A weight [kind of point, plane] that falls as a parabola from 1 in the frame to 0 in the interior."""
+def build_sponge(settings: RegionalGridSettings, inverse_length: np.ndarray) -> Sponge:
+    """Rates fall as a parabola from the frame to the interior.
+
+    Humidity is relaxed in the outer part only. Further in, a driver moister than the model's own climate would feed
+    a band of rain whose heat the sponge is too weak to remove.
+    """
     nx, ny = settings.shape
     depth = (FRAME + settings.sponge_points - edge_distance(ny, nx)) / (settings.sponge_points + 1)
-    return (np.clip(depth, 0.0, 1.0) ** 2).reshape(3, -1).astype(np.float32)
-
-
-def build_sponge(settings: RegionalGridSettings, inverse_length: np.ndarray) -> Sponge:
-    profile = sponge_profile(settings)
+    profile = (np.clip(depth, 0.0, 1.0) ** 2).reshape(3, -1).astype(np.float32)
     points = np.flatnonzero(profile.any(axis=0)).astype(np.uint32)
-    rate = np.where(inverse_length > 0, SPONGE_SPEED * inverse_length * profile, np.float32(1e9))
-    return Sponge(points, rate.take(points, axis=1), PRESSURE_SPONGE_SPEED * (inverse_length * profile)[AT_MASS])
+    kinds = [AT_U, AT_V, AT_MASS, AT_MASS]
+    strength, per_length = profile[kinds].take(points, axis=1), inverse_length[kinds].take(points, axis=1)
+    strength[Q] = np.maximum(2.0 * strength[Q] - 1.0, 0.0)
+    rate = np.where(per_length > 0, SPONGE_SPEED * per_length * strength, np.float32(1e9))
+    return Sponge(points, rate, PRESSURE_SPONGE_SPEED * (inverse_length * profile)[AT_MASS])
 
 
 def fixed_edges(flow: Flow, sponge: Sponge) -> Edges:
     """Edges that stay as they are in a flow."""
     volumes, log_ps = flow.volumes.take(sponge.points, axis=-1), flow.log_ps.copy()
     return Edges(volumes, volumes, log_ps, log_ps, np.float32(0), np.float32(0))
-
-
-class LargeScales:
-    """Nudging of the longest sine waves of the domain, with response 1/(1 + (k/k_c)⁸).
-
-    It acts on wind and temperature above the boundary layer. Humidity and surface pressure are left free.
-    """
-
-    def __init__(self, settings: RegionalGridSettings, sigma: np.ndarray) -> None:
-        cutoff = 2.0 * np.pi * settings.spacing_km / settings.nudging_wavelength_km
-        (self._east, kx), (self._north, ky) = (_sines(size, 1.8 * cutoff) for size in settings.shape)
-        response = 1.0 / (1.0 + (np.hypot(ky[:, np.newaxis], kx) / cutoff) ** 8)
-        height = np.interp(sigma, [0.65, 0.9], [1.0, 0.0])
-        self._response = (height[:, np.newaxis, np.newaxis] * response).astype(np.float32)
-        self._seconds = 3600.0 * settings.nudging_hours
-
-    def amplitudes(self, flow: Flow) -> np.ndarray:
-        """The waves in u, v and Tv: [3, level, north, east]."""
-        ny, nx, levels = self._north.shape[1], self._east.shape[1], flow.volumes.shape[1]
-        return self._north @ (flow.volumes[: TV + 1].reshape(-1, nx) @ self._east.T).reshape(3, levels, ny, -1)
-
-    def nudge(self, flow: Flow, wanted: np.ndarray, seconds: float) -> None:
-        """Draw the flow toward the `wanted` amplitudes for so many seconds."""
-        change = (wanted - self.amplitudes(flow)) * self._response * float(-np.expm1(-seconds / self._seconds))
-        for volume, rows in zip(flow.volumes[: TV + 1], self._north.T @ change, strict=True):
-            volume += (rows.reshape(-1, len(self._east)) @ self._east).reshape(volume.shape)
-
-
-def _sines(size: int, highest: float) -> tuple[np.ndarray, np.ndarray]:
-    """Orthonormal sines [wave, point] that vanish at both ends, and their wavenumbers in radians a cell."""
-    count = int(np.clip(highest * (size - 1) / np.pi, 1, size - 2))
-    wavenumbers = np.pi * np.arange(1, count + 1) / (size - 1)
-    sines = np.sqrt(2.0 / (size - 1)) * np.sin(np.outer(wavenumbers, np.arange(size)))
-    return sines.astype(np.float32), wavenumbers
 
 
 class _Snapshot(NamedTuple):
