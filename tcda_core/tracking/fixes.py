@@ -38,10 +38,20 @@ COLUMNS: dict[str, tuple[str, Any]] = {
 def fix_table(rows: Mapping[str, Any] | Iterable[Mapping[str, Any]] | pd.DataFrame | None = None) -> pd.DataFrame:
     """A table with the standard columns first and typed. Absent ones are filled in and extra ones kept."""
     given = pd.DataFrame(rows).reset_index(drop=True)
-    columns = {}
+    columns: dict[str, Any] = {}
     for name, (dtype, absent) in COLUMNS.items():
+        if dtype == "float64":  # most columns, and the tracker makes a table for every member: spare them pandas
+            values = given[name].to_numpy(float, na_value=np.nan) if name in given else np.full(len(given), absent)
+            columns[name] = np.where(np.isnan(values), absent, values)
+            continue
         column = given[name] if name in given else pd.Series(absent, index=given.index, dtype=dtype)
         columns[name] = (column if absent is None else column.fillna(absent)).astype(dtype)
-    columns["lon"] = pd.Series(wrap_longitude(columns["lon"].to_numpy()), index=given.index)
+    columns["lon"] = wrap_longitude(columns["lon"])
     columns["init_time"] = columns["init_time"].fillna(columns["time"])
     return pd.DataFrame({**columns, **{name: given[name] for name in given if name not in COLUMNS}})
+
+
+def join_fixes(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """The tables end to end."""
+    parts = [table for table in tables if len(table)]
+    return fix_table(pd.concat(parts) if parts else None)

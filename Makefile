@@ -1,0 +1,36 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.ready
+
+.PHONY: demo test lint validate bench docs lock install
+
+demo: $(READY)  ## cycle a synthetic typhoon
+	$(BIN)/tcda demo
+
+install: $(READY)  ## build .venv, with the tcda command in .venv/bin
+
+test: $(READY)  ## the tests that every change must pass
+	$(BIN)/pytest -n 2 --dist loadgroup -q
+
+lint: $(READY)  ## style, types and the direction of imports
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+validate: $(READY)  ## the long scientific and fault checks
+	$(BIN)/pytest -m slow -q
+
+docs: $(READY)  ## write docs/settings.md from the schema
+	$(BIN)/python -c "from tcda_core.config.template import settings_manual; print(settings_manual(), end='')" > docs/settings.md
+
+lock: $(READY)  ## pin the newest versions that fit pyproject.toml
+	$(BIN)/uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 --no-header --no-annotate -q -o requirements.lock
+
+$(READY): pyproject.toml requirements.lock
+	@$(PYTHON) -c "import sys; sys.version_info >= (3, 11) or sys.exit('tcda needs Python 3.11 or later: make PYTHON=python3.12')"
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --disable-pip-version-check $$(grep '^uv==' requirements.lock)
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -r requirements.lock -e . \
+		|| $(BIN)/pip install --quiet -r requirements.lock -e .
+	touch $@

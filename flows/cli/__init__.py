@@ -1,0 +1,1 @@
+"""The `tcda` command. Each command imports what it needs when it runs, so that `--help` is quick."""

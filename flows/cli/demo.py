@@ -1,0 +1,5 @@
+"""`tcda demo`."""
+
+
+def demo() -> None:
+    """Make a synthetic typhoon and cycle it."""

@@ -1,0 +1,15 @@
+"""`tcda init`."""
+
+from typing import Annotated
+
+import typer
+
+
+def init(
+    preset: Annotated[str, typer.Argument(metavar="[PRESET]", help="default, holt, yang or wu.")] = "default",
+    everything: Annotated[bool, typer.Option("--all", help="List every setting, not only the usual ones.")] = False,
+) -> None:
+    """Print a commented experiment file."""
+    from tcda_core.config.template import experiment_template
+
+    print(experiment_template(preset, everything), end="")

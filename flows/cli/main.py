@@ -1,0 +1,63 @@
+"""The `tcda` command's entry point."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from flows.cli import dashboard, demo, export, files, init, run, scores, status
+from tcda_core.errors import TcdaError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+COMMANDS = (
+    demo.demo,
+    init.init,
+    run.run,
+    dashboard.dashboard,
+    status.status,
+    files.obs,
+    files.storms,
+    files.track,
+    scores.verify,
+    scores.compare,
+    export.export,
+)
+for command in COMMANDS:
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"tcda {version('tcda')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    _version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Tropical-cyclone ensemble data assimilation. Begin with `tcda demo`."""
+    from flows.cli.terminal import show_logs
+    from flows.server import configure
+
+    configure()
+    show_logs()
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app(prog_name="tcda")
+    except (TcdaError, OSError, MemoryError) as error:
+        from storage.urls import redact
+
+        if isinstance(error, OSError) and error.strerror:
+            message = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+        else:
+            message = str(error) or "out of memory"
+        print(f"tcda: {redact(message)}", file=sys.stderr)
+        sys.exit(1)

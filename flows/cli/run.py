@@ -1,0 +1,78 @@
+"""`tcda run`, and the table that every run ends with."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from flows.cli.options import ExperimentFile, Overrides, StoreOption, time_option
+from tcda_core.errors import InputError
+
+if TYPE_CHECKING:
+    from tasks.context import Context
+
+SHOWN = ["technique", "lead_hours", "n", "track_km", "mslp_mae_hpa", "vmax_mae_kt"]
+
+
+def run(
+    file: ExperimentFile,
+    store: StoreOption = None,
+    overrides: Overrides = None,
+    branch: Annotated[
+        str | None, typer.Option(metavar="STORE", help="Go on from a cycle of this other store. Needs --at.")
+    ] = None,
+    at: Annotated[str | None, typer.Option(metavar="TIME", help="The cycle to branch at.")] = None,
+    restart_from: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Compute every cycle after this one again.")
+    ] = None,
+) -> None:
+    """Cycle an experiment from its start to its end. Run again, it resumes."""
+    from tcda_core.config.loading import load_experiment
+
+    experiment = load_experiment(file, overrides or ())
+    if experiment.end is None:
+        raise InputError(f"{file}: end is missing; `tcda run` needs the time of the last analysis")
+    if (branch is None) != (at is None):
+        raise InputError("--branch STORE and --at TIME go together")
+    origin = (branch, time_option(at, "--at")) if branch and at else None
+    restart = time_option(restart_from, "--restart-from") if restart_from else None
+
+    from flows.cli.terminal import say, spinner
+    from flows.run import open_context, run_experiment
+
+    context = open_context(experiment, file, store)
+    with spinner():
+        computed = run_experiment(context, experiment.end, restart, origin)
+    if not computed:
+        say("Every cycle is in the store already; none was computed.")
+    finish(context)
+
+
+def finish(context: "Context") -> None:
+    """Print the errors of all that is in the store, and where to look next."""
+    import shlex
+
+    import pandas as pd
+
+    from flows.cli.terminal import say, show_table
+    from storage.results import Results
+    from tasks.best_track import refresh_best_track
+    from tcda_core.tracking.reports import verification_warning
+    from tcda_core.verification.scores import errors, summarize
+
+    results = Results(context.store)
+    refresh_best_track(context, results.cycles[-1].time)
+    tracks = results.tracks[results.tracks["member"].isna()]
+    tracks = tracks[tracks["technique"].str.endswith("background") | (tracks["lead_hours"] % 24 == 0)]
+    tracks = tracks[(tracks["lead_hours"] > 0) | tracks["technique"].str.endswith("analysis")]
+    scores = summarize(errors(pd.concat([tracks, results.baseline()], ignore_index=True), results.best))
+    if len(scores):
+        against = "the vitals, as there is no best track" if results.scored_against_vitals else "the best track"
+        show_table(scores[SHOWN], title=f"Mean absolute errors against {against}")
+        if not results.scored_against_vitals and (warning := verification_warning(results.reports, results.best)):
+            say(f"Note: {warning}")
+    else:
+        say("No storm was scored: no best track or vitals has one in the domain during these cycles.")
+    if lost := sum(len(cycle.failures) for cycle in results.cycles):
+        say(f"{lost} member forecasts were lost; `tcda status` lists them.", "yellow")
+    place = shlex.quote(context.store.label)
+    say(f"\nResults: {context.store.label}\nNext: tcda report {place}, or tcda dashboard")

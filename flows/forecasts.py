@@ -1,0 +1,56 @@
+"""Long forecasts, as flow runs of their own beside the cycling."""
+
+import contextvars
+from concurrent.futures import Future, ThreadPoolExecutor
+from datetime import datetime
+from types import TracebackType
+from typing import Self
+
+from prefect import flow
+
+from flows.members import progress, run_members
+from flows.workers import Workers
+from storage.records import read_cycle
+from tasks.context import Context
+from tasks.long_forecast import commit_forecasts, forecast_long
+from tasks.plans import MEAN
+from tcda_core.config.times import short
+
+
+@flow(name="forecast", validate_parameters=False, persist_result=False)
+def forecast_flow(context: Context, cycle: datetime) -> None:
+    record, settings = read_cycle(context.store, cycle), context.experiment
+    assert record is not None
+    members = [MEAN, *(record.updates[0].members if settings.forecast.ensemble else ())]
+    task = forecast_long.with_options(retries=settings.execution.retries)
+    forecasts, lost = run_members(
+        f"{short(cycle)} long forecast", members, lambda member: task.submit(context, record, member)
+    )
+    commit_forecasts(context, record, forecasts, lost)
+
+
+class ForecastQueue:
+    """Runs forecasts one after another on a thread of its own, and on leaving waits for them."""
+
+    def __init__(self, context: Context, workers: Workers) -> None:
+        self._context, self._workers = context, workers
+        self._thread = ThreadPoolExecutor(1, thread_name_prefix="forecasts")
+        self._waiting: list[Future[None]] = []
+
+    def add(self, cycle: datetime) -> None:
+        for finished in [future for future in self._waiting if future.done()]:
+            self._waiting.remove(finished)
+            finished.result()
+        arguments = (self._workers.run, forecast_flow, f"{short(cycle)} forecast", self._context, cycle)
+        self._waiting.append(self._thread.submit(contextvars.copy_context().run, *arguments))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        """After a failure those not begun are dropped: the store shows them as pending, for the next run."""
+        if error is None and not all(future.done() for future in self._waiting):
+            progress.debug("waiting for the long forecasts")
+        self._thread.shutdown(wait=not isinstance(error, KeyboardInterrupt), cancel_futures=error is not None)
+        for future in self._waiting if error is None else ():
+            future.result()

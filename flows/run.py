@@ -1,0 +1,110 @@
+"""Cycling an experiment up to a time: what `run`, `backfill`, `serve` and `demo` all do."""
+
+import logging
+from collections.abc import Callable, Sequence
+from datetime import datetime
+from pathlib import Path
+
+from flows.preflight import check_inputs
+from flows.server import prefect_server, trim_results
+from storage import layout
+from storage.branch import branch
+from storage.errors import DamagedError
+from storage.header import check_settings, claim
+from storage.lock import exclusive
+from storage.records import Cycle
+from storage.resume import cycles_to_run, first_time, sound_record
+from storage.retention import apply_retention, forecast_pending, remove_folder, untidy_cycles
+from storage.sources import trim_cache
+from storage.store import Store
+from tasks.context import Context
+from tcda_core.config.experiment import Experiment
+from tcda_core.config.paths import resolve
+from tcda_core.config.times import CYCLE, short
+
+log = logging.getLogger(__name__)
+progress = logging.getLogger("flows.progress")
+
+AfterCycle = Callable[[Cycle, int], None]  # given each computed cycle, and how many are left
+
+
+def open_context(experiment: Experiment, file: Path, store: str | None = None) -> Context:
+    """`store` is relative to the working folder, and the experiment's own paths to its file."""
+    folder = str(file.absolute().parent)
+    url = store or resolve(experiment.store or f"{file.stem}.tcda", folder)
+    return Context(experiment, folder, Store(url).files.url)
+
+
+def run_experiment(
+    context: Context,
+    until: datetime,
+    restart_from: datetime | None = None,
+    branch_from: tuple[str, datetime] | None = None,
+    after_cycle: AfterCycle | None = None,
+) -> int:
+    """Bring the store up to `until`, and return how many cycles that took. A finished store starts no server."""
+    store, experiment = context.store, context.experiment
+    check_settings(store, experiment)
+    if store.find_header() is None and branch_from is None:
+        check_inputs(context, experiment.cycles(until))  # before anything is written
+    with exclusive(store.files):
+        if branch_from is not None:
+            branch(Store(branch_from[0]), branch_from[1], store, experiment, context.folder)
+        context.fingerprint = claim(store, experiment, context.folder)["fingerprint"]
+        times = [time for time in experiment.cycles(until) if time > first_time(store, experiment)]
+        try:
+            return _resume(context, times, restart_from, after_cycle)
+        except DamagedError as error:
+            if "--restart-from" in str(error):
+                raise
+            log.warning("%s; what it was made from is run again", error)
+            for time in store.times():
+                remove_folder(store, layout.work_folder(time))
+            return _resume(context, times, None, after_cycle)
+
+
+def _resume(
+    context: Context, times: Sequence[datetime], restart_from: datetime | None, after_cycle: AfterCycle | None
+) -> int:
+    store = context.store
+    todo = cycles_to_run(store, context.experiment, times, restart_from)
+    records = {time: sound_record(store, time) for time in times}
+    computed = 0
+    if todo or any(record and forecast_pending(store, record) for record in records.values()):
+        check_inputs(context, [time for time in sorted(todo) if records[time] is None])
+        with prefect_server() as dashboard:
+            progress.info("Dashboard: %s", dashboard)
+            computed = _cycle(context, records, todo, after_cycle)
+    if finished := [time for time in store.times() if store.find(layout.cycle(time))]:
+        apply_retention(store, context.experiment, untidy_cycles(store), finished[-1])
+    return computed
+
+
+def _cycle(
+    context: Context, records: dict[datetime, Cycle | None], todo: set[datetime], after_cycle: AfterCycle | None
+) -> int:
+    from flows.cycle import Lineage, cycle_flow
+    from flows.forecasts import ForecastQueue
+    from flows.workers import start_workers
+
+    store, experiment = context.store, context.experiment
+    previous = sound_record(store, min(records) - CYCLE)
+    untidy, computed = untidy_cycles(store), 0
+    with start_workers(experiment.execution) as workers, ForecastQueue(context, workers) as forecasts:
+        for time, old in records.items():
+            record = old
+            if record is None or time in todo or record.parent != (previous.key if previous else None):
+                record = workers.run(cycle_flow, short(time), context, time, Lineage(previous, old))
+                if old is not None and old.key != record.key:
+                    remove_folder(store, layout.forecast_folder(time))
+                earlier = {other for other in untidy if other < time}
+                untidy = (untidy - earlier) | apply_retention(store, experiment, {*earlier, time}, time)
+                trim_cache()
+                trim_results()
+                computed += 1
+                if after_cycle is not None:
+                    after_cycle(record, sum(other > time for other in todo))
+            if forecast_pending(store, record) and all(store.find(ref.name) for ref in record.restarts):
+                forecasts.add(time)
+            previous = record
+    return computed

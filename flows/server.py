@@ -1,0 +1,165 @@
+"""Starting or reusing the Prefect server.
+
+One server serves every tcda command of a user. Each command holds a shared lock while it runs, and the server
+(`server_process`) ends itself a little after the last lock is gone, however its holder ended.
+"""
+
+import contextlib
+import fcntl
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from storage.sources import home
+from storage.urls import redact
+from tcda_core.errors import TcdaError
+
+RECORD = "tcda-server.json"
+CLIENTS = "tcda-clients.lock"
+ALIVE = "tcda-server.lock"
+STARTING = "tcda-starting.lock"
+DEFAULT_PORT = 4200
+START_SECONDS = 240.0
+RESULT_SECONDS = 3600.0
+PACKAGES = ("tcda_core", "storage", "tasks", "flows")
+
+_ENVIRONMENT = {
+    "DO_NOT_TRACK": "1",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
+    "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+    "PREFECT_SERVER_ALLOW_EPHEMERAL_MODE": "false",
+    "PREFECT_LOGGING_EXTRA_LOGGERS": ",".join(PACKAGES),
+    "PREFECT_LOGGING_TO_API_WHEN_MISSING_FLOW": "ignore",
+    "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",  # Prefect's own log goes to the dashboard
+}
+
+
+def configure() -> None:
+    """Set Prefect's defaults, which it reads when it is imported."""
+    for name, value in {**_ENVIRONMENT, "PREFECT_HOME": str(home() / "prefect")}.items():
+        os.environ.setdefault(name, value)
+
+
+def _prefect_home() -> Path:
+    configure()
+    folder = Path(os.environ["PREFECT_HOME"])
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise TcdaError(f"cannot make {folder}: {error.strerror}; set TCDA_HOME to a folder you can write") from None
+    return folder
+
+
+@contextlib.contextmanager
+def prefect_server(port: int | None = None) -> Iterator[str]:
+    """Point Prefect at a running server, and yield the dashboard's address. `PREFECT_API_URL` names your own."""
+    folder = _prefect_home()
+    if api := os.environ.get("PREFECT_API_URL"):
+        if not _healthy(api):
+            raise TcdaError(f"no Prefect server answers at PREFECT_API_URL={redact(api)}; start it, or unset that")
+        yield redact(api).rstrip("/").removesuffix("/api")
+        return
+    with (folder / CLIENTS).open("a") as client:
+        fcntl.flock(client, fcntl.LOCK_SH)
+        api = _own_server(folder, port)
+        from prefect.settings import PREFECT_API_URL, temporary_settings
+
+        os.environ["PREFECT_API_URL"] = api  # for worker processes
+        try:
+            with temporary_settings({PREFECT_API_URL: api}):
+                yield api.removesuffix("/api")
+        finally:
+            del os.environ["PREFECT_API_URL"]
+
+
+def _own_server(folder: Path, port: int | None) -> str:
+    with (folder / STARTING).open("a") as starting:
+        fcntl.flock(starting, fcntl.LOCK_EX)
+        deadline, started = time.monotonic() + START_SECONDS, None
+        while time.monotonic() < deadline:
+            if _is_locked(folder / ALIVE):
+                api = json.loads((folder / RECORD).read_text())["api"]
+                if _healthy(api):
+                    return api
+            elif started is None:
+                started = _start(folder, port)
+                import prefect.flows  # noqa: F401  (slow, so done while the server starts)
+            else:
+                break
+            time.sleep(0.2)
+    raise TcdaError(f"the Prefect server did not start; its log is {folder / 'server.log'}")
+
+
+def _start(folder: Path, port: int | None) -> subprocess.Popen[bytes]:
+    """Start the server on a socket and a lock that are opened here, so that no other process can take either first."""
+    with _listen(port) as listener, (folder / ALIVE).open("a") as alive, (folder / "server.log").open("w") as log:
+        fcntl.flock(alive, fcntl.LOCK_EX)
+        number = listener.getsockname()[1]
+        api = f"http://127.0.0.1:{number}/api"
+        (folder / RECORD).write_text(json.dumps({"api": api}))
+        settings = {
+            "PREFECT_SERVER_UI_API_URL": "/api",
+            "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": api.removesuffix("/api"),
+            "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING",
+            "PREFECT_API_URL": api,
+        }
+        return subprocess.Popen(
+            [sys.executable, "-P", "-m", "flows.server_process", str(folder), str(listener.fileno())],
+            env={**os.environ, **settings},
+            stdin=subprocess.DEVNULL,
+            stdout=log,
+            stderr=log,
+            pass_fds=(listener.fileno(), alive.fileno()),
+            start_new_session=True,
+        )
+
+
+def _listen(port: int | None) -> socket.socket:
+    try:
+        return socket.create_server(("127.0.0.1", DEFAULT_PORT if port is None else port), backlog=512)
+    except OSError as error:
+        if port is not None:
+            raise TcdaError(f"cannot serve on port {port}: {os.strerror(error.errno or 0)}") from None
+        return socket.create_server(("127.0.0.1", 0), backlog=512)
+
+
+def _is_locked(path: Path) -> bool:
+    with path.open("a") as handle:
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return True
+    return False
+
+
+def _healthy(api: str) -> bool:
+    import httpx
+
+    key = os.environ.get("PREFECT_API_KEY")
+    try:
+        reply = httpx.get(
+            f"{api.rstrip('/')}/health",
+            headers={"Authorization": f"Bearer {key}"} if key else None,
+            timeout=10.0,
+            trust_env="//127.0.0.1" not in api,
+        )
+    except (httpx.HTTPError, httpx.InvalidURL):
+        return False
+    return reply.status_code == 200
+
+
+def trim_results() -> None:
+    """Remove tcda's old entries from Prefect's cache, which would gain one for every forecast of a season."""
+    from prefect.settings import get_current_settings
+
+    for path in Path(get_current_settings().results.local_storage_path).glob("tcda-*"):
+        with contextlib.suppress(OSError):
+            if time.time() - path.stat().st_mtime > RESULT_SECONDS:
+                path.unlink()

@@ -1,0 +1,15 @@
+"""Failures of a store or an input source."""
+
+from tcda_core.errors import InputError, TcdaError
+
+
+class StoreError(TcdaError):
+    """The store cannot be read or written. This stops a run; it never counts against a member."""
+
+
+class DamagedError(StoreError):
+    """A committed product has a file missing or changed."""
+
+
+class MissingInputError(InputError):
+    """An input that does not exist, or not yet."""

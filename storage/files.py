@@ -1,0 +1,125 @@
+"""Whole-file reads and writes under one root. A file is either absent or complete, on disk as on S3."""
+
+import contextlib
+import json
+import os
+import uuid
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from storage.errors import DamagedError, StoreError
+from storage.urls import filesystem, is_remote, redact, with_retries
+
+
+class Files:
+    """Paths are relative to the root and use forward slashes."""
+
+    def __init__(self, url: str) -> None:
+        self.remote = is_remote(url)
+        self.fs, root = filesystem(url)
+        self.root = root.rstrip("/")
+        self.url = url.rstrip("/") if self.remote else self.root
+
+    def label(self, path: str = "") -> str:
+        """The full name of a file, fit for a message."""
+        return f"{redact(self.url)}/{path}".rstrip("/")
+
+    def read_many(self, paths: Iterable[str]) -> dict[str, bytes]:
+        """The contents of those that exist."""
+        wanted = {f"{self.root}/{path}": path for path in paths}
+        found: dict[str, bytes] = {}
+
+        def fetch() -> None:
+            for full, content in zip(list(wanted), self._cat(list(wanted)), strict=True):
+                if isinstance(content, bytes):
+                    found[wanted.pop(full)] = content
+                elif isinstance(content, FileNotFoundError | NotADirectoryError):
+                    del wanted[full]
+                else:
+                    faults.append(content)
+            if wanted:
+                raise faults[-1]
+
+        faults: list[Exception] = []
+        with_retries(fetch, self.url, "read")
+        return found
+
+    def _cat(self, paths: list[str]) -> list[bytes | Exception]:
+        if self.remote and self.fs.async_impl:
+            return self.fs.cat_ranges(paths, None, None, on_error="return") if paths else []
+        contents: list[bytes | Exception] = []
+        for path in paths:
+            try:
+                contents.append(self.fs.cat_file(path) if self.remote else Path(path).read_bytes())
+            except OSError as error:
+                contents.append(error)
+        return contents
+
+    def write_many(self, contents: Mapping[str, bytes]) -> None:
+        full = {f"{self.root}/{path}": content for path, content in contents.items()}
+        try:
+            with_retries(lambda: self._put(full), self.url, "write to")
+        except FileNotFoundError:
+            raise StoreError(f"cannot write to {self.label()}: its bucket or folder does not exist") from None
+
+    def _put(self, contents: Mapping[str, bytes]) -> None:
+        if self.remote and self.fs.async_impl:
+            self.fs.pipe(dict(contents))
+            return
+        for folder in {os.path.dirname(path) for path in contents}:
+            self.fs.makedirs(folder, exist_ok=True)
+        for path, content in contents.items():
+            partial = f"{path}.{uuid.uuid4().hex[:8]}.partial"
+            if self.remote:
+                self.fs.pipe_file(partial, content)
+                self.fs.mv(partial, path)
+            else:
+                Path(partial).write_bytes(content)
+                os.replace(partial, path)
+
+    def read_json(self, path: str) -> Any:
+        """The parsed file, or None where there is none."""
+        content = self.read_many([path]).get(path)
+        try:
+            return None if content is None else json.loads(content)
+        except ValueError:
+            raise DamagedError(f"{self.label(path)} is damaged: it is not JSON") from None
+
+    def write_json(self, path: str, value: Any) -> None:
+        self.write_many({path: json.dumps(value).encode()})
+
+    def sizes(self, folder: str = "") -> dict[str, int]:
+        """Every file below a folder, with its size."""
+        base = f"{self.root}/{folder}".rstrip("/")
+        try:
+            found = with_retries(lambda: self.fs.find(base, detail=True), self.url, "list")
+        except FileNotFoundError:
+            return {}
+        return {name[len(self.root) + 1 :]: info["size"] for name, info in found.items()}
+
+    def children(self, folder: str = "") -> list[str]:
+        """The names directly in a folder."""
+        base = f"{self.root}/{folder}".rstrip("/")
+        try:
+            names = with_retries(lambda: self.fs.ls(base, detail=False), self.url, "list")
+        except FileNotFoundError:
+            return []
+        return sorted({name.rstrip("/").rsplit("/", 1)[-1] for name in names})
+
+    def remove(self, paths: Iterable[str]) -> None:
+        """Remove files, and the folders that this empties."""
+        full = [f"{self.root}/{path}" for path in paths]
+        if self.remote:
+            if full:
+                with contextlib.suppress(FileNotFoundError):
+                    with_retries(lambda: self.fs.rm(full), self.url, "remove files from")
+            return
+        for path in full:
+            with contextlib.suppress(FileNotFoundError):
+                with_retries(Path(path).unlink, self.url, "remove files from")
+        for folder in sorted({os.path.dirname(path) for path in full}, reverse=True):
+            with contextlib.suppress(OSError):
+                while folder != self.root:
+                    os.rmdir(folder)
+                    folder = os.path.dirname(folder)

@@ -1,0 +1,101 @@
+"""Products: folders of files that count only once their marker exists.
+
+A writer fills `NAME.ATTEMPT/` and then writes `NAME.json`, which names that folder and the size and CRC-32 of each
+file in it. Two writers of one product use different folders, so the product is whole whichever marker is left.
+"""
+
+import hashlib
+import io
+import json
+import uuid
+import zlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from storage.errors import DamagedError
+from storage.files import Files
+
+Manifest = dict[str, list[int]]  # file: [size, CRC-32]
+
+
+@dataclass(frozen=True)
+class Ref:
+    """What tasks pass to each other in place of arrays."""
+
+    name: str
+    key: str
+
+
+def product_key(*parts: object) -> str:
+    """The hash of whatever decides a product: settings, times and the keys of its inputs."""
+    text = json.dumps(parts, sort_keys=True, default=lambda part: part.key if isinstance(part, Ref) else str(part))
+    return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+
+def content_key(contents: Mapping[str, bytes]) -> str:
+    """The key of a product made from outside files: the same files give the same one."""
+    return product_key({path: hashlib.sha256(content).hexdigest() for path, content in contents.items()})
+
+
+def attempt_folder(name: str) -> str:
+    return f"{name}.{uuid.uuid4().hex[:8]}"
+
+
+def table_bytes(table: pd.DataFrame) -> bytes:
+    return table.to_parquet(index=False, compression="zstd")
+
+
+def put(files: Files, folder: str, contents: Mapping[str, bytes]) -> Manifest:
+    """Write files into an attempt folder."""
+    files.write_many({f"{folder}/{path}": content for path, content in contents.items()})
+    return {path: [len(content), zlib.crc32(content)] for path, content in contents.items()}
+
+
+def commit(files: Files, ref: Ref, folder: str, manifest: Manifest, facts: Mapping[str, Any] | None = None) -> Ref:
+    """Write the marker. `facts` are small results, read without opening the product."""
+    files.write_json(f"{ref.name}.json", {"key": ref.key, "folder": folder, "facts": facts or {}, "files": manifest})
+    return ref
+
+
+class Product:
+    """A committed product. Every read is checked against the marker, so a lost chunk is an error and never a zero."""
+
+    def __init__(self, files: Files, name: str, marker: Any) -> None:
+        self.files = files
+        try:
+            self.ref = Ref(name, marker["key"])
+            self.folder: str = marker["folder"]
+            self.facts: dict[str, Any] = marker["facts"]
+            self.manifest: Manifest = marker["files"]
+        except (KeyError, TypeError):
+            raise DamagedError(f"{files.label(name)}.json is damaged: it is not a product marker") from None
+
+    def read(self, paths: Iterable[str]) -> dict[str, bytes]:
+        paths = list(paths)
+        found = self.files.read_many(f"{self.folder}/{path}" for path in paths)
+        contents = {}
+        for path in paths:
+            content = found.get(f"{self.folder}/{path}")
+            if content is None or [len(content), zlib.crc32(content)] != self.manifest.get(path):
+                fault = "missing" if content is None else "not as it was written"
+                raise DamagedError(f"{self.files.label(self.folder)}/{path} is {fault}")
+            contents[path] = content
+        return contents
+
+    def table(self, name: str) -> pd.DataFrame:
+        path = f"{name}.parquet"
+        table = pd.read_parquet(io.BytesIO(self.read([path])[path]), use_threads=False)
+        return table.astype(dict.fromkeys(table.select_dtypes("datetime").columns, "datetime64[s]"))
+
+    def damage(self) -> str | None:
+        """What is wrong with the product, if anything, found by reading all of it."""
+        paths = list(self.manifest)
+        try:
+            for first in range(0, len(paths), 64):
+                self.read(paths[first : first + 64])
+        except DamagedError as error:
+            return str(error)
+        return None

@@ -1,0 +1,81 @@
+"""Removing what nothing needs any more. A marker always goes before its files, so no half product is ever seen."""
+
+import re
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+
+from storage import layout
+from storage.errors import DamagedError
+from storage.records import Cycle, Update, read_cycle
+from storage.store import Store
+from tcda_core.config.experiment import Experiment
+from tcda_core.config.times import CYCLE
+
+_ATTEMPT = re.compile(r"(.*?)\.[0-9a-f]{8}(?=/)")
+
+
+def remove_folder(store: Store, folder: str) -> None:
+    paths = list(store.files.sizes(folder))
+    store.files.remove(path for path in paths if not _ATTEMPT.match(path))
+    store.files.remove(path for path in paths if _ATTEMPT.match(path))
+
+
+def sweep(store: Store, folder: str, keep: Iterable[str]) -> None:
+    """Leave the named products in a folder and nothing else: no working files, no attempts that were cut short."""
+    kept = [product for name in keep if (product := store.find(name)) is not None]
+    markers, folders = {f"{product.ref.name}.json" for product in kept}, {product.folder for product in kept}
+    attempts = {path: _ATTEMPT.match(path) for path in store.files.sizes(folder)}
+    store.files.remove(path for path, attempt in attempts.items() if not attempt and path not in markers)
+    store.files.remove(
+        path
+        for path, attempt in attempts.items()
+        if attempt and (attempt[0] not in folders or path.endswith(".partial"))
+    )
+
+
+def forecast_pending(store: Store, cycle: Cycle) -> bool:
+    return cycle.forecast_due and store.find(layout.forecast(cycle.time)) is None
+
+
+def tidy_cycle(store: Store, experiment: Experiment, cycle: Cycle, latest: datetime) -> bool:
+    """Apply retention to one finished cycle. Returns whether its ensembles are being kept only for the time being."""
+    rules = experiment.retention
+    every = timedelta(hours=rules.ensemble_every_hours)
+    for_good = (bool(every) and not (cycle.time - experiment.start) % every) or _is_branch_point(store, cycle)
+    for_now = latest - cycle.time < rules.recent_ensembles * CYCLE or forecast_pending(store, cycle)
+    keep = [layout.cycle(cycle.time), cycle.observations.name, *(update.summary.name for update in cycle.updates)]
+    sweep(store, layout.cycle_folder(cycle.time), keep + [ref.name for ref in cycle.restarts if for_good or for_now])
+    return for_now and not for_good
+
+
+def apply_retention(store: Store, experiment: Experiment, times: Iterable[datetime], latest: datetime) -> set[datetime]:
+    """Tidy these cycles, and return those that must be looked at again later."""
+    again = set()
+    for time in times:
+        try:
+            cycle = read_cycle(store, time)
+            if cycle is not None and tidy_cycle(store, experiment, cycle, latest):
+                again.add(time)
+        except DamagedError:
+            continue  # nothing is removed on the word of a damaged marker
+    return again
+
+
+def _is_branch_point(store: Store, cycle: Cycle) -> bool:
+    return store.header().get("branch", {}).get("cycle") == cycle.time.isoformat()
+
+
+def discard_working_files(store: Store, cycle: datetime, update: Update, before: Update | None) -> None:
+    """Between rapid updates, remove all that the rest of the cycle does not need: twelve of them would fill a disk."""
+    folder = layout.work(cycle, update.system, update.time)
+    sweep(store, folder, [f"{folder}done"])
+    if before is not None and before.time > cycle - CYCLE:
+        sweep(store, layout.update(cycle, before.system, before.time, ""), [before.summary.name])
+
+
+def untidy_cycles(store: Store) -> set[datetime]:
+    """The cycles that hold ensembles or working files."""
+    folders = {
+        path.split("/")[1] for path in store.files.sizes(layout.CYCLES) if "/work/" in path or "/ensemble-" in path
+    }
+    return {time for time in map(layout.parse_cycle, folders) if time is not None}

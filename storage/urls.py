@@ -1,0 +1,55 @@
+"""Opening fsspec URLs, and naming them without their credentials."""
+
+import errno
+import re
+import time
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import fsspec
+
+from storage.errors import StoreError
+
+T = TypeVar("T")
+
+ATTEMPTS = 6
+_USER = re.compile(r"(?<=://)[^/\s]*@")
+_QUERY = re.compile(r"(://[^\s?'\"]*)\?[^\s'\"]*")
+_LASTING = (FileNotFoundError, PermissionError, IsADirectoryError, NotADirectoryError, FileExistsError)
+_LASTING_CODES = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EFBIG, errno.EINVAL)
+
+
+def is_remote(url: str) -> bool:
+    return "://" in url and not url.startswith(("file://", "local://"))
+
+
+def redact(text: str) -> str:
+    """The text with the user, password and query of every URL in it removed: signed links keep their secret there."""
+    return _QUERY.sub(r"\1", _USER.sub("", text))
+
+
+def filesystem(url: str, **options: Any) -> tuple[fsspec.AbstractFileSystem, str]:
+    """The file system of a URL and the path on it. Listings are not cached, as other processes write too."""
+    if not is_remote(url):
+        local = fsspec.filesystem("file")
+        return local, local._strip_protocol(url)
+    try:
+        return fsspec.url_to_fs(url, use_listings_cache=False, **options)
+    except (ValueError, ImportError) as error:
+        raise StoreError(redact(f"{url}: {error}")) from None
+
+
+def with_retries(action: Callable[[], T], url: str, verb: str) -> T:
+    """Run a request, backing off after each fault that may pass. Only `FileNotFoundError` comes through as it is."""
+    for attempt in range(1, ATTEMPTS + 1):
+        try:
+            return action()
+        except FileNotFoundError:
+            raise FileNotFoundError(redact(url)) from None
+        except Exception as error:
+            lasting = isinstance(error, _LASTING) or getattr(error, "errno", None) in _LASTING_CODES
+            if lasting or not is_remote(url) or attempt == ATTEMPTS or "Credentials" in type(error).__name__:
+                cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
+                raise StoreError(redact(f"cannot {verb} {url}: {cause}")) from None
+        time.sleep(0.1 * 2**attempt)
+    raise AssertionError("unreachable")

@@ -1,0 +1,59 @@
+"""How a member's forecast is tried, tried again and given up."""
+
+import contextlib
+import logging
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar
+
+from storage.errors import StoreError
+from storage.urls import redact
+from tasks.context import Context
+from tcda_core.errors import BlowUpError, DeadlineError, InputError
+
+log = logging.getLogger(__name__)
+T = TypeVar("T")
+
+STEP_FACTORS = (1.0, 0.5, 0.25)
+LOG_TAIL_BYTES = 2**20
+
+# These would befall every member alike, so they stop the run and cost no member.
+FATAL = (StoreError, InputError)
+
+
+def with_shorter_steps(forecast: Callable[[float], T], label: str) -> T:
+    """Run a forecast, and after each blow-up again with a shorter time step."""
+    for factor in STEP_FACTORS[:-1]:
+        try:
+            return forecast(factor)
+        except BlowUpError as error:
+            log.warning("%s: %s; trying again with a shorter time step", label, error)
+    return forecast(STEP_FACTORS[-1])
+
+
+def may_pass(_task: Any, _run: Any, state: Any) -> bool:
+    """Prefect's retry condition. A blow-up at the shortest step would only happen again, and a hang costs too long."""
+    error = state.data if isinstance(state.data, BaseException) else state.result(raise_on_failure=False)
+    return not isinstance(error, (*FATAL, BlowUpError, DeadlineError))
+
+
+def deadline(context: Context) -> float:
+    return time.monotonic() + context.experiment.execution.member_timeout_seconds
+
+
+@contextlib.contextmanager
+def model_folder(context: Context, outside: bool, log_path: str) -> Iterator[Path | None]:
+    """An empty folder for an outside model, whose log goes into the store however the forecast ends."""
+    if not outside:
+        yield None
+        return
+    with tempfile.TemporaryDirectory(prefix="tcda-") as name:
+        try:
+            yield Path(name)
+        finally:
+            if (written := Path(name) / "model.log").exists():
+                text = redact(written.read_bytes()[-LOG_TAIL_BYTES:].decode(errors="replace"))
+                earlier = context.store.files.read_many([log_path]).get(log_path, b"")[-LOG_TAIL_BYTES:]
+                context.store.files.write_many({log_path: earlier + text.encode()})

@@ -1,0 +1,31 @@
+"""The experiment's best tracks, and the store's copy of them."""
+
+from datetime import datetime, timedelta
+
+import pandas as pd
+
+from storage import layout
+from storage.products import Ref, content_key, table_bytes
+from storage.retention import sweep
+from storage.tracks import read_all_tracks
+from tasks.context import Context
+from tcda_core.tracking.reports import best_track
+
+MARGIN = timedelta(days=6)  # beyond the longest forecast
+
+
+def best_tracks(context: Context, cycle: datetime) -> pd.DataFrame:
+    """The best tracks that exist so far. Empty where the experiment names none."""
+    return best_track(read_all_tracks(context.gather("best_track", cycle)[0]))
+
+
+def refresh_best_track(context: Context, cycle: datetime) -> None:
+    """Keep a copy in the store, so that it can be scored and plotted on its own."""
+    best, experiment = best_tracks(context, cycle), context.experiment
+    if len(best):
+        period = best["time"].between(experiment.start - MARGIN, max(cycle, experiment.end or cycle) + MARGIN)
+        contents = {"best.parquet": table_bytes(best[period])}
+        ref = Ref(layout.BEST_TRACK, content_key(contents))
+        if not context.store.holds(ref):
+            context.store.save(ref, contents)
+            sweep(context.store, layout.VERIFICATION, [ref.name])

@@ -1,0 +1,126 @@
+"""One member's forecast through a window, meeting the observations as it goes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+from prefect import task
+
+from storage import layout
+from storage.arrays import encode_dataset
+from storage.products import Ref, product_key, table_bytes
+from tasks.attempts import deadline, may_pass, model_folder, with_shorter_steps
+from tasks.context import Context
+from tasks.drivers import encode_driver, read_driver
+from tasks.memo import Memo
+from tasks.models import band_rows, model_of
+from tasks.plans import Pass
+from tasks.starting import donor, starting_state
+from tasks.storms import background_guesses
+from tcda_core.config.times import steps
+from tcda_core.models.nesting import crop
+from tcda_core.models.protocol import Run, valid_time
+from tcda_core.observations.observer import Observer, Prepared, prepare
+from tcda_core.tracking.fields import TrackerFields
+from tcda_core.tracking.guesses import find_with_guesses
+
+DRIVER_STEP = timedelta(hours=3)
+CACHE_PREFIX = "tcda-"
+
+
+@dataclass(frozen=True, eq=False)
+class _Shared:
+    """What all the members of a pass read alike."""
+
+    observations: pd.DataFrame
+    reports: pd.DataFrame
+    slots: list[datetime]
+    prepared: Prepared
+    guesses: list[pd.DataFrame]
+    centres: Mapping[str, Any]  # by member: where its storms were, for their motion
+
+
+_SHARED: Memo[_Shared] = Memo(2)
+
+
+def forecast_ref(context: Context, step: Pass, member: int, driver: Ref | None) -> Ref:
+    return context.ref(step.window.work(f"forecast-{step.number}-{member:03d}"), *step.inputs, driver)
+
+
+def _cache_key(_run: Any, parameters: dict[str, Any]) -> str:
+    """Built by hand: Prefect's own drops what it cannot hash, and would serve one pass from another's cache."""
+    return CACHE_PREFIX + product_key(parameters["context"].store.label, forecast_ref(**parameters))
+
+
+@task(
+    task_run_name=lambda parameters: f"{parameters['step'].label} member {parameters['member']}",
+    retries=2,
+    retry_delay_seconds=[1, 5],
+    retry_condition_fn=may_pass,
+    cache_key_fn=_cache_key,
+    persist_result=True,
+    result_serializer="json",
+)
+def forecast_member(context: Context, step: Pass, member: int, driver: Ref | None) -> str:
+    """Commit the member's background, its equivalents of the observations and its fixes. Returns the product's name."""
+    ref = forecast_ref(context, step, member, driver)
+    if not context.store.holds(ref):
+        label = f"{step.label} member {member}"
+        context.store.save(
+            ref, *with_shorter_steps(lambda factor: _forecast(context, step, member, driver, factor), label)
+        )
+    return ref.name
+
+
+def _forecast(
+    context: Context, step: Pass, member: int, driver: Ref | None, step_factor: float
+) -> tuple[dict[str, bytes], dict[str, Any]]:
+    window, experiment = step.window, context.experiment
+    model, shared = (
+        model_of(context, window.domain),
+        _SHARED.get((step.selection, step.previous), lambda: _share(context, step)),
+    )
+    rows, early = band_rows(context, model), window.time - experiment.regional.lag
+    first = early if step.number else window.start
+    boundaries = read_driver(context.store, driver, first, shared.slots[-1]) if driver else []
+    start = starting_state(context, step, member, boundaries, shared.reports)
+    driving = steps(window.start, step.drives_until, DRIVER_STEP) if step.drives_until else []
+    times = sorted({*shared.slots, *driving, *([early] if step.may_repeat else [])})
+    centres = shared.centres.get(str(donor(context, step, member))) if step.previous else None
+    observer = Observer(
+        shared.observations, shared.slots, experiment.qc, experiment.regional.vortex, centres, shared.prepared
+    )
+    contents: dict[str, bytes] = {}
+    driver_views = []
+    log_path = layout.log(window.cycle, window.system, window.time, f"pass-{step.number}-member-{member:03d}")
+    with model_folder(context, experiment.system(window.system).external is not None, log_path) as folder:
+        rng = context.rng(window.time, member, f"{window.system} physics")
+        run = Run(rng, boundaries, True, start.background, step_factor, deadline(context), member, folder)
+        for state in model.advance(start.state, times, run):
+            time, view = valid_time(state), model.view(state)
+            if time in shared.slots:
+                observer.add(view)
+            if step.drives is not None and time in driving:
+                driver_views.append(crop(view, model_of(context, step.drives).grid))
+            if step.may_repeat and time == early:
+                contents |= encode_dataset("early.zarr", state, rows)
+            if time == window.time:
+                contents |= encode_dataset("background.zarr", state, rows)
+                if step.number == 0 and len(shared.guesses[0]):
+                    fixes = find_with_guesses(TrackerFields.from_atmosphere(view), shared.guesses, experiment.tracker)
+                    contents["fixes.parquet"] = table_bytes(fixes)
+    contents |= encode_dataset("observed.zarr", xr.Dataset({"equivalents": ("observation", observer.equivalents)}))
+    driver_contents, facts = encode_driver(driver_views)
+    facts |= {"centres": observer.centres, "diagnostics": run.diagnostics, "step_factor": step_factor}
+    return contents | driver_contents, facts
+
+
+def _share(context: Context, step: Pass) -> _Shared:
+    selection, grid = context.store.open(step.selection), model_of(context, step.window.domain).grid
+    table, slots = selection.table("observations"), [datetime.fromisoformat(time) for time in selection.facts["slots"]]
+    centres = context.store.open(step.previous.summary).facts["centres"] if step.previous else {}
+    guesses = background_guesses(context, step)
+    return _Shared(table, selection.table("reports"), slots, prepare(table, grid, slots), guesses, centres)

@@ -1,0 +1,82 @@
+"""The state that a member's forecast starts from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+import xarray as xr
+
+from storage.ensembles import read_member
+from tasks.context import Context
+from tasks.models import embedded_model, model_of
+from tasks.outside import cold_state
+from tasks.plans import Pass
+from tcda_core.models.atmosphere import Atmosphere
+from tcda_core.models.cold_start import perturb
+from tcda_core.models.protocol import Model
+from tcda_core.models.regional.model import RegionalModel
+from tcda_core.models.restart import add_change, seed_missing_storms
+from tcda_core.tracking.guesses import reported_guesses
+
+REFILL_SCALE = 0.5  # of a cold start's perturbation: enough to part a copy from its donor within a cycle
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    state: xr.Dataset
+    background: xr.Dataset | None  # the state before its analysis, where it had one
+
+
+def starting_state(
+    context: Context, step: Pass, member: int, driver: Sequence[Atmosphere], reports: pd.DataFrame
+) -> Start:
+    window, experiment = step.window, context.experiment
+    model = model_of(context, window.domain)
+    if step.smoothed is not None:
+        state, background = read_member(context.store.open(step.smoothed), step.smoothed_members.index(member))
+        return Start(model.constrain(state), background)
+    start = _cold(context, step, member, driver) if step.previous is None else _cycled(context, step, member, driver)
+    state = start.state
+    if window.system == "regional" and experiment.regional.seed_vortex:
+        storms, rng = reported_guesses(reports, window.start, model.grid), context.rng(window.start, member, "seed")
+        state = add_change(
+            model, state, lambda view: seed_missing_storms(view, storms, experiment.regional, experiment.tracker, rng)
+        )
+    return Start(model.constrain(state), start.background)
+
+
+def donor(context: Context, step: Pass, member: int) -> int:
+    """The member itself, or for one that was lost, the survivor that it is copied from.
+
+    The order of donors is the same on both grids, so a pair that was lost together is refilled from a pair.
+    """
+    assert step.previous is not None
+    survivors, everyone = step.previous.members, context.experiment.members
+    if member in survivors:
+        return member
+    order = context.rng(step.window.start, member, "donor").permutation(everyone)
+    return next(int(other) for other in order if other in survivors)
+
+
+def _cold(context: Context, step: Pass, member: int, driver: Sequence[Atmosphere]) -> Start:
+    if step.initial is not None:
+        return Start(cold_state(context, step.window.domain, step.initial, member), None)
+    return Start(model_of(context, step.window.domain).initialize(driver[0]), None)
+
+
+def _cycled(context: Context, step: Pass, member: int, driver: Sequence[Atmosphere]) -> Start:
+    assert step.previous is not None
+    window, experiment = step.window, context.experiment
+    model: Model = model_of(context, window.domain)
+    source = donor(context, step, member)
+    state, background = read_member(context.store.open(step.previous.ensemble), step.previous.members.index(source))
+    if step.previous.center != window.domain.center:
+        moved = embedded_model(context, window.domain)
+        assert isinstance(moved, RegionalModel)
+        state, background = moved.adopt(state, driver[0]), moved.adopt(background, driver[0])
+    additive = experiment.system(window.system).filter.inflation.additive
+    if scale := max(additive, REFILL_SCALE if source != member else 0.0):
+        # Pairs of opposite sign leave the mean alone, and both grids draw the same field.
+        rng, sign = context.rng(window.start, member // 2, "additive"), -1.0 if member % 2 else 1.0
+        state = add_change(model, state, lambda view: perturb(view, rng, experiment.cold_start, sign, scale))
+    return Start(state, background)

@@ -1,0 +1,79 @@
+"""The storms of a window: first guesses for the tracker, and where the regional domain must be."""
+
+from datetime import datetime, timedelta
+
+import numpy as np
+import pandas as pd
+
+from storage.products import Ref
+from storage.records import Update
+from storage.tracks import read_all_tracks
+from tasks.best_track import best_tracks
+from tasks.context import Context
+from tasks.models import model_of
+from tasks.plans import Domain, Pass
+from tcda_core.config.times import CYCLE
+from tcda_core.tracking.guesses import own_guesses, reported_guesses
+from tcda_core.tracking.motion import positions_at
+from tcda_core.tracking.reports import active_storms, reports
+
+
+def ensemble_fixes(context: Context, update: Update, kind: str = "analysis") -> pd.DataFrame:
+    """The ensemble's own fixes at one update."""
+    tracks = context.store.open(update.summary).table("tracks")
+    return tracks[(tracks["technique"] == f"{update.system}-{kind}") & tracks["member"].isna()]
+
+
+def background_guesses(context: Context, step: Pass) -> list[pd.DataFrame]:
+    """Where the ensemble's own storms should have got to, and failing that where the reported ones are."""
+    window = step.window
+    storms = context.store.open(step.selection).table("storms")
+    reported = reported_guesses(storms, window.time, model_of(context, window.domain).grid)
+    if step.previous is None:
+        return [reported]
+    return [own_guesses(reported, ensemble_fixes(context, step.previous)), reported]
+
+
+def regional_domain(
+    context: Context, cycle: datetime, surface: Ref, observations: Ref, previous: Update | None
+) -> Domain | None:
+    """The regional domain of a cycle, or None if the regional ensemble rests."""
+    settings = context.experiment.regional
+    if not settings.enabled:
+        return None
+    center = previous.center if previous else None
+    if settings.follow:
+        storms = active_storms(context.store.open(observations).table("storms"), cycle)
+        followed = _followed(storms, settings.follow)
+        if followed.empty and settings.storms_only:
+            followed = _followed(_coming(context, cycle), settings.follow)
+            if followed.empty:
+                return None
+        if len(followed):
+            lat, lon = positions_at(followed, min(cycle - CYCLE / 2, followed["time"].iloc[0]))
+            center = (round(float(lat[0]), 2), round(float(lon[0]), 2))
+        return Domain("regional", surface, center)
+    domain = Domain("regional", surface)
+    if settings.storms_only:
+        coming = _coming(context, cycle)
+        if not np.isfinite(model_of(context, domain).grid.locate(coming["lat"], coming["lon"])[0]).any():
+            return None
+    return domain
+
+
+def _followed(storms: pd.DataFrame, follow: str) -> pd.DataFrame:
+    if follow.lower() == "strongest":
+        return storms.sort_values(["vmax_kt", "time"], ascending=[False, True], kind="stable").head(1)
+    wanted = follow.upper()
+    return storms[(storms["storm"].str.upper() == wanted) | (storms["name"].str.upper() == wanted)].head(1)
+
+
+def _coming(context: Context, cycle: datetime) -> pd.DataFrame:
+    """Fixes from the last cycle until the lead-in has passed, in time order."""
+    if context.experiment.inputs.best_track:
+        context.require("best_track", cycle)
+        fixes = best_tracks(context, cycle)
+    else:
+        fixes = reports(read_all_tracks(context.gather("vitals", cycle)[0]))
+    until = cycle + timedelta(hours=context.experiment.regional.lead_in_hours)
+    return fixes[fixes["time"].between(cycle - CYCLE, until)].sort_values("time", kind="stable")

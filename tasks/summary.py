@@ -1,0 +1,123 @@
+"""What lasts of an analysis: the tracker's fixes, means and spreads, feedback and health."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from prefect import task
+from prefect.cache_policies import NO_CACHE
+
+from storage.arrays import encode_dataset, read_dataset
+from storage.ensembles import read_mean
+from storage.products import Product, Ref, table_bytes
+from tasks.analysis import Plan
+from tasks.context import Context
+from tasks.models import model_of
+from tasks.screening import read_space
+from tcda_core.formats.cf_netcdf import atmosphere_dataset
+from tcda_core.models.protocol import Model
+from tcda_core.observations.feedback import with_analysis
+from tcda_core.verification.health import Health, health_warnings, spread_ratio
+
+log = logging.getLogger(__name__)
+
+VITALS_MEMORY = timedelta(days=30)  # the longest that the bias-aware error looks back
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    """The first pass, whose backgrounds have not seen the observations, and the pass whose analysis stands."""
+
+    first: Plan
+    final: Plan
+
+
+@task(cache_policy=NO_CACHE, task_run_name=lambda parameters: f"{parameters['outcome'].first.step.label} summary")
+def summarize(context: Context, outcome: Outcome, tracked: Ref) -> Ref:
+    store, window = context.store, outcome.first.step.window
+    model = model_of(context, window.domain)
+    first, final = (store.open(plan.drafts[0].ref) for plan in (outcome.first, outcome.final))
+    feedback = _feedback(context, outcome, final)
+    contents = {
+        **encode_dataset("analysis.zarr", atmosphere_dataset(model.view(read_mean(final)))),
+        **encode_dataset("background.zarr", atmosphere_dataset(model.view(read_mean(first, "background-mean")))),
+        **encode_dataset("analysis-spread.zarr", read_dataset(final, "spread.zarr")),
+        **encode_dataset("background-spread.zarr", read_dataset(first, "background-spread.zarr")),
+        **_inflation(_bands(first), model),
+        **store.open(tracked).read(["tracks.parquet"]),
+        "feedback.parquet": table_bytes(feedback),
+        "vitals.parquet": table_bytes(_vitals_history(context, outcome, feedback)),
+    }
+    members = dict(zip(outcome.final.members, map(store.open, outcome.final.forecasts), strict=True))
+    health = _health(context, outcome.first, tracked, feedback)
+    warnings = [f"{window.label}: {text}" for text in health_warnings(health, context.experiment.verification.health)]
+    for warning in warnings:
+        log.warning(warning)
+    facts = {
+        "centres": {str(member): product.facts["centres"] for member, product in members.items()},
+        "observations": len(feedback),
+        "used": int(feedback["used"].sum()),
+        "notes": store.open(outcome.first.step.selection).facts["notes"],
+        "health": {name: value if np.isfinite(value) else None for name, value in asdict(health).items()},
+        "warnings": warnings,
+    }
+    return store.save(context.ref(window.result("summary"), first.ref, final.ref), contents, facts)
+
+
+def analysis_equivalents(ensemble: Product, kind: str, count: int) -> np.ndarray:
+    """The analysis members [count, K] at the `used` or `passive` observations, relative to the background mean."""
+    values = np.full((count, len(ensemble.facts["members"])), np.nan, np.float32)
+    for band in _bands(ensemble):
+        values[band[f"{kind}_index"].values] = band[f"{kind}_equivalents"].values
+    return values
+
+
+def _health(context: Context, first: Plan, tracked: Ref, feedback: pd.DataFrame) -> Health:
+    diagnostics = (context.store.open(forecast).facts["diagnostics"] for forecast in first.forecasts)
+    noise = pd.Series([values.get("ps_tendency_hpa_per_hour") for values in diagnostics], dtype=float).mean()
+    ratio, count = spread_ratio(feedback)
+    storms = context.store.open(tracked).facts
+    return Health(**storms, spread_ratio=float(ratio), innovations=count, pressure_tendency_hpa_per_hour=float(noise))
+
+
+def _bands(ensemble: Product) -> list[xr.Dataset]:
+    groups = {path.partition("/")[0] for path in ensemble.manifest if path.startswith("observed-")}
+    return [read_dataset(ensemble, group) for group in sorted(groups)]
+
+
+def _feedback(context: Context, outcome: Outcome, ensemble: Product) -> pd.DataFrame:
+    """The final pass's decisions and analysis, beside the first pass's background."""
+    screening = context.store.open(outcome.final.screening)
+    feedback = screening.table("feedback")
+    equivalents = np.full((len(feedback), len(outcome.final.members)), np.nan, np.float32)
+    for kind in ("used", "passive"):
+        rows = read_space(screening, kind)[1]
+        equivalents[rows] = analysis_equivalents(ensemble, kind, len(rows))
+    background = feedback["value"] - feedback["background_departure"]
+    feedback = with_analysis(feedback, background.to_numpy(np.float32)[:, np.newaxis] + equivalents)
+    first = context.store.open(outcome.first.screening).table("feedback")
+    return feedback.assign(
+        final_pass_departure=feedback["background_departure"],
+        background_departure=first["background_departure"],
+        spread=first["spread"],
+    )
+
+
+def _vitals_history(context: Context, outcome: Outcome, feedback: pd.DataFrame) -> pd.DataFrame:
+    step, columns = outcome.first.step, ["time", "platform", "station", "variable", "background_departure", "used"]
+    now = feedback.loc[feedback["platform"] == "vitals", columns].astype(dict.fromkeys(columns[1:4], str))
+    history = pd.concat([context.store.open(step.previous.summary).table("vitals"), now]) if step.previous else now
+    return history[history["time"] > step.window.time - VITALS_MEMORY]
+
+
+def _inflation(bands: Sequence[xr.Dataset], model: Model) -> dict[str, bytes]:
+    if "inflation" not in bands[0]:
+        return {}
+    values = np.concatenate([band["inflation"].values for band in bands], axis=1)
+    field = (("level", "y", "x"), values, {"long_name": "adaptive covariance inflation", "units": "1"})
+    coords = {"lat": (("y", "x"), model.grid.lat), "lon": (("y", "x"), model.grid.lon)}
+    return encode_dataset("inflation.zarr", xr.Dataset({"inflation": field}, coords))

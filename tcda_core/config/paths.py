@@ -1,0 +1,57 @@
+"""Paths as an experiment file writes them: relative to it or URLs, with ${VARIABLE} and {cycle:...} fields."""
+
+import os
+import re
+from datetime import datetime
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator
+
+from tcda_core.errors import InputError
+
+_CYCLE = re.compile(r"(?<!\$)\{cycle(?::([^{}]*))?\}")
+_FIELD = re.compile(r"(?<!\$)\{(\w+:%[^{}]*|[cC][yY]\w*)\}")
+_VARIABLE = re.compile(r"\$\{(\w+)(?::-([^{}]*))?\}")
+
+
+def has_cycle(pattern: str) -> bool:
+    return _CYCLE.search(pattern) is not None
+
+
+def fill_cycle(pattern: str, cycle: datetime) -> str:
+    return _CYCLE.sub(lambda field: cycle.strftime(field[1] or "%Y%m%d%H"), pattern)
+
+
+def resolve(pattern: str, folder: str) -> str:
+    """The pattern with environment variables filled in, and made absolute if it is a relative path."""
+
+    def variable(field: re.Match[str]) -> str:
+        value = os.environ.get(field[1])
+        if value and field.start() == 0 and "://" not in value and os.path.exists(value):
+            return os.path.abspath(value)  # a folder named in the shell is relative to the shell's own
+        if not value and field[2] is None:
+            raise InputError(f"the experiment file uses ${{{field[1]}}}, and that environment variable is not set")
+        return value or field[2]
+
+    filled = _VARIABLE.sub(variable, pattern)
+    return filled if "://" in filled else os.path.join(folder, os.path.expanduser(filled))
+
+
+def _checked(pattern: str) -> str:
+    if not pattern.strip():
+        raise ValueError("a path cannot be empty; leave the key out instead")
+    if stranger := _FIELD.search(_CYCLE.sub("", pattern)):
+        raise ValueError(f"{stranger[0]} is not a field; write {{cycle:%Y%m%d%H}}")
+    return pattern
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str | os.PathLike) else value
+
+
+def _text(value: Any) -> Any:
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+Pattern = Annotated[str, BeforeValidator(_text), AfterValidator(_checked)]
+Patterns = Annotated[tuple[Pattern, ...], BeforeValidator(_listed)]

@@ -1,0 +1,55 @@
+"""The papers' configurations. An experiment file names one with `preset`, and its own keys override it."""
+
+from typing import Any
+
+from tcda_core.config.filter import HOLT_GLOBAL_INFLATION, HOLT_REGIONAL_INFLATION
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "default": {},
+    # Holt (2014), section 2.1
+    "holt": {
+        "members": 40,
+        "levels": 28,
+        "global": {"truncation": 62, "filter": {"inflation": HOLT_GLOBAL_INFLATION}},
+        "regional": {
+            "spacing_km": 48.0,
+            "shape": [160, 130],
+            "filter": {"inflation": HOLT_REGIONAL_INFLATION},
+            "running_in_place": {"mode": "off"},
+        },
+        "forecast": {"length_hours": 120, "interval_hours": 12},
+    },
+    # Yang, Lin, Miyoshi and Kalnay (2013), section 3.2
+    "yang": {
+        "members": 36,
+        "levels": 28,
+        "global": {"enabled": False},
+        "regional": {"spacing_km": 25.0, "shape": [220, 200], "running_in_place": {"mode": "fixed", "iterations": 1}},
+        "forecast": {"length_hours": 72, "interval_hours": 6},
+    },
+    # Wu, Lien, Chen and Zhang (2010), sections 2 and 4: the run at 24 km
+    "wu": {
+        "members": 28,
+        "levels": 35,
+        "global": {"enabled": False},
+        "regional": {
+            "spacing_km": 24.0,
+            "shape": [97, 79],
+            "interval_minutes": 30,
+            "filter": {"method": "ensrf", "inflation": {"multiplicative": 1.0, "rtpp": 0.8}},
+            "running_in_place": {"mode": "off"},
+            "vortex": {"position": True, "motion": True, "profile": True},
+        },
+        "qc": {"vitals": "unused"},
+        "forecast": {"length_hours": 0},
+    },
+}
+
+
+def merge(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """The base with the changes laid over it, table by table."""
+    merged = dict(base)
+    for key, value in changes.items():
+        both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)
+        merged[key] = merge(base[key], value) if both_tables else value
+    return merged

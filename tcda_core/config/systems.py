@@ -1,0 +1,102 @@
+"""The [global] and [regional] tables: a model, its filter, and how it is cycled."""
+
+from datetime import timedelta
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from tcda_core.config.cold_start import ColdStartSettings
+from tcda_core.config.external import ExternalSettings
+from tcda_core.config.filter import FilterSettings
+from tcda_core.config.global_model import GlobalGridSettings
+from tcda_core.config.regional_model import RegionalGridSettings
+from tcda_core.config.running_in_place import RunningInPlaceSettings
+from tcda_core.config.vortex import VortexSettings
+
+System = Literal["global", "regional"]
+
+
+class EnsembleStartSettings(ColdStartSettings):
+    """How the first ensemble is made. Amplitudes are standard deviations of one member's perturbation."""
+
+    recenter: bool = False
+    """With `inputs.initial_ensemble`: shift those members so that their mean is the initial state."""
+
+
+class GlobalSettings(GlobalGridSettings):
+    """The global ensemble, which drives the regional one."""
+
+    enabled: bool = True
+    """When off, the regional ensemble is driven by perturbed copies of `inputs.analyses`."""
+
+    recenter: bool = False
+    """After each analysis, shift the ensemble so that its mean is that of `inputs.analyses`."""
+
+    use_vitals: bool = False
+    """Give central pressures to the global filter too. They shock a model that cannot hold the storm."""
+
+    filter: FilterSettings = FilterSettings()
+    """The global filter."""
+
+    external: ExternalSettings | None = None
+    """A model of your own, in place of the embedded one."""
+
+
+class RegionalSettings(RegionalGridSettings):
+    """The regional ensemble, in which the storm is analysed."""
+
+    enabled: bool = True
+    """When off, the global ensemble cycles alone."""
+
+    interval_minutes: Literal[30, 60, 90, 120, 180, 360] = 360
+    """Time between regional analyses. Each takes the observations within half an interval of it."""
+
+    follow: str | None = Field(None, min_length=1)
+    """A storm's ATCF id or name, or `strongest`: the domain moves to its latest report between cycles."""
+
+    storms_only: bool = False
+    """Cycle the regional ensemble only while the best tracks (or else the vitals) have a storm in its domain."""
+
+    lead_in_hours: int = Field(24, ge=0, le=240)
+    """With `storms_only`, how long before a storm the regional ensemble is started from the global one."""
+
+    seed_vortex: bool = False
+    """Give a balanced vortex to each member that lacks a reported storm, before its forecast."""
+
+    seed_wind_ms: float = Field(18.0, ge=5, le=60)
+    """The most wind a seeded vortex is given. The filter builds the rest."""
+
+    seed_scatter_km: float = Field(50.0, ge=0, le=500)
+    """Standard deviation of each component of a seeded vortex's position among the members."""
+
+    filter: FilterSettings = FilterSettings()
+    """The regional filter."""
+
+    running_in_place: RunningInPlaceSettings = RunningInPlaceSettings()
+    """Extra passes over each window's observations."""
+
+    vortex: VortexSettings = VortexSettings()
+    """Observations of a storm's position, motion and wind profile, made from the vitals."""
+
+    external: ExternalSettings | None = None
+    """A model of your own, in place of the embedded one."""
+
+    @property
+    def interval(self) -> timedelta:
+        return timedelta(minutes=self.interval_minutes)
+
+    @property
+    def lag(self) -> timedelta:
+        """How long before an analysis a pass in place restarts."""
+        return timedelta(minutes=self.running_in_place.lag_minutes or self.interval_minutes / 2)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if not self.interval / 2 <= self.lag <= self.interval or self.lag.seconds % 60:
+            raise ValueError(
+                f"running_in_place.lag_minutes must be whole minutes from {self.interval_minutes // 2}, where the "
+                f"window opens, to {self.interval_minutes}, the previous analysis"
+            )
+        if self.follow and self.external and self.external.format == "wrf":
+            raise ValueError("follow cannot move a WRF domain, which its template fixes")
+        return self
