@@ -34,10 +34,10 @@ class RegionalGridSettings(Settings):
     sponge_points: int = Field(default=5, ge=2, le=30)
     """Width of the zone, inside the three outermost rows, in which the state is relaxed to the driver."""
 
-    nudging_hours: float = Field(default=12.0, ge=0.0)
+    nudging_hours: float = Field(default=24.0, ge=0.0)
     """Time scale on which large-scale wind and temperature are drawn to the driver's. Zero turns nudging off."""
 
-    nudging_wavelength_km: float = Field(default=3000.0, gt=0.0)
+    nudging_wavelength_km: float = Field(default=3500.0, gt=0.0)
     """Wavelength that is nudged at half strength. Shorter waves, and so the storm, are left to the regional model."""
 
     diffusion: float = Field(default=1.0, ge=0.0, le=4.0)

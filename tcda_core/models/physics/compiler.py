@@ -60,6 +60,11 @@ def routine(function: Callable[..., Any]) -> Callable[..., Any]:
     return numba.njit(**_INNER, **_OPTIONS)(function)
 
 
+def overlapping(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a routine that only hands its arrays on to others, and may be given one array twice."""
+    return numba.njit(error_model="numpy", **_INNER)(function)
+
+
 def formula(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function of scalars that is inlined into loops."""
     return numba.njit(forceinline=True, **_INNER, **_OPTIONS)(function)

@@ -18,16 +18,17 @@ def slow_tendencies(
     descent: np.ndarray,
     planes: np.ndarray,
     tendency: np.ndarray,
+    first: int,
+    end: int,
 ) -> None:
-    """Fill `tendency`. Temperature's vertical advection is part of the gravity waves, and is left to them.
+    """Fill `tendency` from point `first` to `end`. The gravity waves take care of temperature's vertical advection.
 
     Temperature is advected less its standard variation with the terrain, which the dissipation would otherwise turn
     into warm peaks and cold valleys. The gravity-wave step puts that part back.
     """
     nx, length = mesh.nx, mesh.inverse_length
-    first, end = REACH * nx, index(len(log_ps)) - REACH * nx
     east, north, departure = planes[0], planes[1], planes[2]
-    vertical_motion(volumes[U], volumes[V], log_ps, mesh, descent)
+    vertical_motion(volumes[U], volumes[V], log_ps, mesh, descent, first, end)
     for k in range(len(mesh.sigma)):
         u, v = volumes[U, k], volumes[V, k]
         calm, lid, per_depth = (
@@ -41,37 +42,38 @@ def slow_tendencies(
             across = 0.25 * (v[i - ONE] + v[i] + v[i + nx - ONE] + v[i + nx])
             north[i] = across
             out[i] = (mesh.coriolis[AT_U, i] + u[i] * mesh.convergence[AT_U, i] * length[AT_U, i]) * across
-        _advect_horizontally(u, u, north, length[AT_U], nx, calm, lid, out)
-        _advect_vertically(volumes[U], k, descent, ONE, length[AT_U], nx, per_depth, out)
+        _advect_horizontally(u, u, north, length[AT_U], nx, calm, lid, out, first, end)
+        _advect_vertically(volumes[U], k, descent, ONE, length[AT_U], per_depth, out, first, end)
 
         out = tendency[V, k]
         for i in range(first, end):
             across = 0.25 * (u[i - nx] + u[i - nx + ONE] + u[i] + u[i + ONE])
             east[i] = across
             out[i] = -(mesh.coriolis[AT_V, i] + across * mesh.convergence[AT_V, i] * length[AT_V, i]) * across
-        _advect_horizontally(v, east, v, length[AT_V], nx, calm, lid, out)
-        _advect_vertically(volumes[V], k, descent, nx, length[AT_V], nx, per_depth, out)
+        _advect_horizontally(v, east, v, length[AT_V], nx, calm, lid, out, first, end)
+        _advect_vertically(volumes[V], k, descent, nx, length[AT_V], per_depth, out, first, end)
 
         out, t, lapse = tendency[TV, k], volumes[TV, k], mesh.lapse[k]
-        for i in range(index(len(log_ps))):
+        for i in range(first - REACH * nx, end + REACH * nx):
             departure[i] = t[i] - lapse * log_ps[i]
         for i in range(first, end):
             east[i], north[i], out[i] = 0.5 * (u[i] + u[i + ONE]), 0.5 * (v[i] + v[i + nx]), 0.0
-        _advect_horizontally(departure, east, north, length[AT_MASS], nx, calm, lid, out)
+        _advect_horizontally(departure, east, north, length[AT_MASS], nx, calm, lid, out, first, end)
 
         if moist:
             out = tendency[Q, k]
             for i in range(first, end):
                 out[i] = 0.0
-            _advect_horizontally(volumes[Q, k], east, north, length[AT_MASS], nx, calm, lid, out)
-            _advect_vertically(volumes[Q], k, descent, nx - nx, length[AT_MASS], nx, per_depth, out)
+            _advect_horizontally(volumes[Q, k], east, north, length[AT_MASS], nx, calm, lid, out, first, end)
+            _advect_vertically(volumes[Q], k, descent, nx - nx, length[AT_MASS], per_depth, out, first, end)
 
 
 @routine
-def vertical_motion(u: np.ndarray, v: np.ndarray, log_ps: np.ndarray, mesh: Mesh, descent: np.ndarray) -> None:
+def vertical_motion(
+    u: np.ndarray, v: np.ndarray, log_ps: np.ndarray, mesh: Mesh, descent: np.ndarray, first: int, end: int
+) -> None:
     """dσ/dt = σ S(1) − S(σ) at the interfaces, where S is the integral from the top of ∇·V + V·∇ ln ps."""
     nx, levels = mesh.nx, len(u)
-    first, end = REACH * nx, index(len(log_ps)) - REACH * nx
     for k in range(levels):
         depth = mesh.interfaces[k + 1] - mesh.interfaces[k]
         for i in range(first, end):
@@ -109,8 +111,10 @@ def _advect_horizontally(
     calm: float,
     lid: float,
     out: np.ndarray,
+    first: int,
+    end: int,
 ) -> None:
-    for i in range(REACH * nx, index(len(out)) - REACH * nx):
+    for i in range(first, end):
         out[i] += inverse_length[i] * (_along(field, i, ONE, u[i], calm, lid) + _along(field, i, nx, v[i], calm, lid))
 
 
@@ -121,16 +125,17 @@ def _advect_vertically(
     descent: np.ndarray,
     neighbour: int,
     inverse_length: np.ndarray,
-    nx: int,
     per_depth: float,
     out: np.ndarray,
+    first: int,
+    end: int,
 ) -> None:
     """Third-order upwind fluxes, less the field times their divergence. dσ/dt is averaged with a `neighbour`'s."""
     last = len(field) - 1
     top, above, level = field[max(k - 2, 0)], field[max(k - 1, 0)], field[k]
     below, bottom = field[min(k + 1, last)], field[min(k + 2, last)]
     upper, lower = descent[k], descent[k + 1]
-    for i in range(REACH * nx, index(len(out)) - REACH * nx):
+    for i in range(first, end):
         a, b, c, d = top[i] - level[i], above[i] - level[i], below[i] - level[i], bottom[i] - level[i]
         entering, leaving = upper[i] + upper[i - neighbour], lower[i] + lower[i - neighbour]
         gain = entering * (7.0 * b - a - c) + abs(entering) * (c - a + 3.0 * b)

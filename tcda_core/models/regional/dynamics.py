@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from tcda_core.constants import VIRTUAL
-from tcda_core.models.physics.compiler import index, kernel, routine
+from tcda_core.models.physics.compiler import index, kernel, overlapping, routine
 from tcda_core.models.physics.moisture import HEATING, saturation
 from tcda_core.models.regional.advection import ONE, REACH, slow_tendencies, vertical_motion
-from tcda_core.models.regional.gravity_waves import LEAD, substeps
-from tcda_core.models.regional.mesh import AT_MASS, REFERENCE_PRESSURE, TV, Flow, Mesh, Q, U, V, Workspace
+from tcda_core.models.regional.gravity_waves import LEAD, begin_substeps, substep
+from tcda_core.models.regional.mesh import AT_MASS, FRAME, REFERENCE_PRESSURE, TV, Flow, Mesh, Q, U, V, Workspace
 from tcda_core.models.regional.nesting import Edges, Sponge
 
-FASTEST_WAVE = 350.0  # m/s: the Lamb wave in the warmest air, with a margin
+FASTEST_WAVE = 335.0  # m/s: the Lamb wave, with a margin
 COURANT = 1.15  # of (|u| + |v|)/Δ and of σ̇/Δσ; the schemes' limits are 1.43 and 1.6
 SLOWEST_WIND = 85.0  # m/s: the step is never longer than for this, which keeps the substeps to about eight
 
@@ -26,6 +26,7 @@ class Stepping(NamedTuple):
     longest_substep: np.float32
     moist: bool  # advect humidity
     condensing: bool
+    strip: int = 1920  # points worked on at once; it does not affect the result
 
 
 def count_steps(flow: Flow, mesh: Mesh, work: Workspace, seconds: float) -> tuple[float, float]:
@@ -46,29 +47,19 @@ def integrate(
 ) -> None:
     """Advance the flow in place. Each step's |Δ ln ps| is added to `travel` [plane]."""
     volumes, log_ps = flow.volumes, flow.log_ps
-    driver_log_ps, previous = work.planes[10], work.planes[11]
+    driver_log_ps, previous = work.planes[11], work.planes[12]
     for step in range(stepping.steps):
         share = edges.share + edges.share_per_second * stepping.dt * np.float32(step + 1)
         for i in range(len(log_ps)):
             driver_log_ps[i] = edges.log_ps_before[i] + share * (edges.log_ps_after[i] - edges.log_ps_before[i])
             previous[i] = log_ps[i]
         _force(volumes, work.forcing, stepping.dt)
-        stage, stage_log_ps = volumes, log_ps
+        stage = flow
         for number in range(3):
-            slow_tendencies(stage, stage_log_ps, mesh, stepping.moist, work.descent, work.planes, work.tendency)
+            result = Flow(work.stages[number], work.stage_log_ps[number]) if number < 2 else flow
             span = stepping.dt / np.float32(3 - number)
-            result, result_log_ps = volumes, log_ps
-            if number < 2:
-                result, result_log_ps = work.stages[number], work.stage_log_ps[number]
-                _copy(volumes, log_ps, result, result_log_ps)
-            if stepping.moist:
-                _add_humidity(result[Q], work.tendency[Q], span)
-            count = math.ceil(span / stepping.longest_substep)
-            substeps(
-                result, result_log_ps, stage[TV], stage_log_ps, work.tendency, driver_log_ps, sponge.pressure_rate,
-                mesh, work.planes, span / np.float32(count), count,
-            )  # fmt: skip
-            stage, stage_log_ps = result, result_log_ps
+            _stage(flow, stage, result, number < 2, span, driver_log_ps, sponge.pressure_rate, mesh, stepping, work)
+            stage = result
         if stepping.condensing:
             _condense(volumes[TV], volumes[Q], log_ps, mesh.sigma, work.planes[0])
         _relax(volumes, sponge, edges, share, stepping.dt, work.planes[0])
@@ -85,20 +76,66 @@ def _force(volumes: np.ndarray, forcing: np.ndarray, dt: float) -> None:
                 volumes[name, k, i] += dt * forcing[name, k, i]
 
 
+@overlapping
+def _stage(
+    start: Flow,
+    stage: Flow,
+    result: Flow,
+    separate: bool,
+    span: float,
+    driver_log_ps: np.ndarray,
+    sponge_rate: np.ndarray,
+    mesh: Mesh,
+    stepping: Stepping,
+    work: Workspace,
+) -> None:
+    """Take `start` through `span` seconds with the slow tendencies of `stage`. Unless `separate`, `result` is `start`.
+
+    The work moves north in strips, each substep a row behind the one before. So a strip is fetched from memory once
+    for the whole stage, which on a large grid saves a third of the time.
+    """
+    nx, points = np.int64(mesh.nx), len(start.log_ps)
+    south, north = FRAME * nx, points - FRAME * nx
+    count = math.ceil(span / stepping.longest_substep)
+    strip = max(stepping.strip // nx, 2) * nx
+    for low in range(0, north + count * nx, strip):
+        high = low + strip
+        if separate:
+            _copy(start, result, index(min(low, points)), index(points if high >= north else high))
+        first, end = index(max(low, south)), index(min(high, north))
+        if first < end:
+            slow_tendencies(
+                stage.volumes, stage.log_ps, mesh, stepping.moist, work.descent, work.planes[8:], work.tendency,
+                first, end,
+            )  # fmt: skip
+            if stepping.moist:
+                _add_humidity(result.volumes[Q], work.tendency[Q], span, first, end)
+            begin_substeps(
+                result.volumes, stage.log_ps, mesh, work.planes, first, end + mesh.nx if high >= north else end
+            )
+        for behind in range(1, count + 1):
+            first, end = index(max(low - behind * nx, south)), index(max(min(high - behind * nx, north), south))
+            if first < end:
+                substep(
+                    result.volumes, result.log_ps, stage.volumes[TV], work.tendency, driver_log_ps, sponge_rate, mesh,
+                    work.planes, work.descent[1:], span / np.float32(count), first, end,
+                )  # fmt: skip
+
+
 @routine
-def _copy(volumes: np.ndarray, log_ps: np.ndarray, to_volumes: np.ndarray, to_log_ps: np.ndarray) -> None:
+def _copy(source: Flow, target: Flow, first: int, end: int) -> None:
     for name in range(4):
-        for k in range(volumes.shape[1]):
-            for i in range(len(log_ps)):
-                to_volumes[name, k, i] = volumes[name, k, i]
-    for i in range(len(log_ps)):
-        to_log_ps[i] = log_ps[i]
+        for k in range(source.volumes.shape[1]):
+            for i in range(first, end):
+                target.volumes[name, k, i] = source.volumes[name, k, i]
+    for i in range(first, end):
+        target.log_ps[i] = source.log_ps[i]
 
 
 @routine
-def _add_humidity(q: np.ndarray, tendency: np.ndarray, span: float) -> None:
-    for k in range(q.shape[0]):
-        for i in range(q.shape[1]):
+def _add_humidity(q: np.ndarray, tendency: np.ndarray, span: float, first: int, end: int) -> None:
+    for k in range(len(q)):
+        for i in range(first, end):
             q[k, i] = max(q[k, i] + span * tendency[k, i], 0.0)
 
 
@@ -135,7 +172,7 @@ def _fastest_crossing(volumes: np.ndarray, log_ps: np.ndarray, mesh: Mesh, work:
     """The most cells a second that the flow crosses, and a sum that is finite if the flow is."""
     nx, descent, fastest = mesh.nx, work.descent, work.planes[0]
     first, end = REACH * nx, index(len(log_ps)) - REACH * nx
-    vertical_motion(volumes[U], volumes[V], log_ps, mesh, descent)
+    vertical_motion(volumes[U], volumes[V], log_ps, mesh, descent, first, end)
     checksum = 0.0
     for i in range(first, end):
         fastest[i] = 0.0

@@ -11,62 +11,70 @@ hydrostatic sum, so the conversion between kinetic and potential energy balances
 import numpy as np
 
 from tcda_core.constants import KAPPA, R_DRY
-from tcda_core.models.physics.compiler import index, routine
-from tcda_core.models.regional.advection import ONE, REACH
+from tcda_core.models.physics.compiler import routine
+from tcda_core.models.regional.advection import ONE
 from tcda_core.models.regional.mesh import AT_MASS, AT_U, AT_V, TV, Mesh, U, V
 
 # The pressure gradient is taken this fraction of a substep ahead. That damps a wave in proportion to its frequency
 # squared, and unlike divergence damping it leaves a storm's steady inflow and outflow alone.
-LEAD = 0.15
+LEAD = 0.1
 
 
 @routine
-def substeps(
+def begin_substeps(
+    volumes: np.ndarray, stage_log_ps: np.ndarray, mesh: Mesh, planes: np.ndarray, first: int, end: int
+) -> None:
+    """Find the stage's surface-pressure differences and the vertical mean wind, from point `first` to `end`."""
+    slope_x, slope_y, mean_u, mean_v = planes[0], planes[1], planes[2], planes[3]
+    for i in range(first, end):
+        slope_x[i] = 0.5 * (stage_log_ps[i] - stage_log_ps[i - ONE])
+        slope_y[i] = 0.5 * (stage_log_ps[i] - stage_log_ps[i - mesh.nx])
+        mean_u[i], mean_v[i] = 0.0, 0.0
+    for k in range(len(mesh.sigma)):
+        depth = mesh.interfaces[k + 1] - mesh.interfaces[k]
+        for i in range(first, end):
+            mean_u[i] += depth * volumes[U, k, i]
+            mean_v[i] += depth * volumes[V, k, i]
+
+
+@routine
+def substep(
     volumes: np.ndarray,
     log_ps: np.ndarray,
     stage_t: np.ndarray,
-    stage_log_ps: np.ndarray,
     tendency: np.ndarray,
     driver_log_ps: np.ndarray,
     sponge_rate: np.ndarray,
     mesh: Mesh,
     planes: np.ndarray,
+    geopotential: np.ndarray,
     dt: float,
-    count: int,
+    first: int,
+    end: int,
 ) -> None:
-    """Advance u, v, Tv and ln ps in place by `count` substeps of `dt`, each one sweep from the ground up."""
-    nx, levels, points = mesh.nx, len(mesh.sigma), index(len(log_ps))
-    first, end = REACH * nx, points - REACH * nx
-    slope_x, slope_y, mean_u, mean_v, total, partial = planes[0], planes[1], planes[2], planes[3], planes[4], planes[5]
-    ahead, geopotential, running = planes[6], planes[7], planes[8]
-    length, convergence = mesh.inverse_length, mesh.convergence[AT_MASS]
-    for i in range(nx, points):
-        slope_x[i] = 0.5 * (stage_log_ps[i] - stage_log_ps[i - ONE])
-        slope_y[i] = 0.5 * (stage_log_ps[i] - stage_log_ps[i - nx])
-    for i in range(points):
-        mean_u[i], mean_v[i], ahead[i], geopotential[i] = 0.0, 0.0, 0.0, 0.0
-    for k in range(levels):
-        depth = mesh.interfaces[k + 1] - mesh.interfaces[k]
-        for i in range(first, end + nx):
-            mean_u[i] += depth * volumes[U, k, i]
-            mean_v[i] += depth * volumes[V, k, i]
-    for _ in range(count):
-        _column_divergence(mean_u, mean_v, slope_x, slope_y, length[AT_MASS], convergence, nx, total)
-        for i in range(first, end):
-            pull = sponge_rate[i] * dt
-            change = (pull * (driver_log_ps[i] - log_ps[i]) - dt * total[i]) / (1.0 + pull)
-            log_ps[i] += change
-            ahead[i] = 0.5 * R_DRY * (log_ps[i] + LEAD * change)
-        for i in range(first, end):
-            partial[i], running[i], mean_u[i], mean_v[i] = total[i], mesh.ground[i], 0.0, 0.0
-        for k in range(levels - 1, -1, -1):
-            u, v, depth = volumes[U, k], volumes[V, k], mesh.interfaces[k + 1] - mesh.interfaces[k]
-            _step_temperature(
-                volumes[TV, k], u, v, stage_t, tendency[TV, k], slope_x, slope_y, total, partial, geopotential, running,
-                mesh, k, dt,
-            )  # fmt: skip
-            _step_wind(u, tendency[U, k], geopotential, ahead, stage_t[k], length[AT_U], mean_u, ONE, nx, depth, dt)
-            _step_wind(v, tendency[V, k], geopotential, ahead, stage_t[k], length[AT_V], mean_v, nx, nx, depth, dt)
+    """Advance u, v, Tv and ln ps in place from point `first` to `end`, in one sweep from the ground up.
+
+    The row before must have had this substep and not the next; the row after, the last one and not this.
+    """
+    nx, length, convergence = mesh.nx, mesh.inverse_length, mesh.convergence[AT_MASS]
+    slope_x, slope_y, mean_u, mean_v = planes[0], planes[1], planes[2], planes[3]
+    total, partial, ahead, running = planes[4], planes[5], planes[6], planes[7]
+    _column_divergence(mean_u, mean_v, slope_x, slope_y, length[AT_MASS], convergence, nx, total, first, end)
+    for i in range(first, end):
+        pull = sponge_rate[i] * dt
+        change = (pull * (driver_log_ps[i] - log_ps[i]) - dt * total[i]) / (1.0 + pull)
+        log_ps[i] += change
+        ahead[i] = 0.5 * R_DRY * (log_ps[i] + LEAD * change)
+    for i in range(first, end):
+        partial[i], running[i], mean_u[i], mean_v[i] = total[i], mesh.ground[i], 0.0, 0.0
+    for k in range(len(mesh.sigma) - 1, -1, -1):
+        u, v, phi, depth = volumes[U, k], volumes[V, k], geopotential[k], mesh.interfaces[k + 1] - mesh.interfaces[k]
+        _step_temperature(
+            volumes[TV, k], u, v, stage_t, tendency[TV, k], slope_x, slope_y, total, partial, phi, running,
+            mesh, k, dt, first, end,
+        )  # fmt: skip
+        _step_wind(u, tendency[U, k], phi, ahead, stage_t[k], length[AT_U], mean_u, ONE, depth, dt, first, end)
+        _step_wind(v, tendency[V, k], phi, ahead, stage_t[k], length[AT_V], mean_v, nx, depth, dt, first, end)
 
 
 @routine
@@ -79,9 +87,11 @@ def _column_divergence(
     convergence: np.ndarray,
     nx: int,
     total: np.ndarray,
+    first: int,
+    end: int,
 ) -> None:
     """S(1), from the vertical mean wind."""
-    for i in range(REACH * nx, index(len(u)) - REACH * nx):
+    for i in range(first, end):
         west, east, south, north = u[i], u[i + ONE], v[i], v[i + nx]
         climb = west * slope_x[i] + east * slope_x[i + ONE] + south * slope_y[i] + north * slope_y[i + nx]
         total[i] = inverse_length[i] * (east - west + north - south - 0.5 * convergence[i] * (north + south) + climb)
@@ -103,6 +113,8 @@ def _step_temperature(
     mesh: Mesh,
     k: int,
     dt: float,
+    first: int,
+    end: int,
 ) -> None:
     """Step one level and find its geopotential. `partial` (S) and `running` (Φ) move up from interface to interface."""
     nx, length, convergence = mesh.nx, mesh.inverse_length[AT_MASS], mesh.convergence[AT_MASS]
@@ -110,7 +122,7 @@ def _step_temperature(
     upper, lower, lapse = mesh.interfaces[k], mesh.interfaces[k + 1], mesh.lapse[k]
     rise_above, rise_below, depth = mesh.half_rise[k], mesh.half_rise[k + 1], lower - upper
     per_depth = 1.0 / depth
-    for i in range(REACH * nx, index(len(t)) - REACH * nx):
+    for i in range(first, end):
         west, east, south, north = u[i], u[i + ONE], v[i], v[i + nx]
         climb = west * slope_x[i] + east * slope_x[i + ONE] + south * slope_y[i] + north * slope_y[i + nx]
         outflow = east - west + north - south - 0.5 * convergence[i] * (north + south) + climb
@@ -139,12 +151,13 @@ def _step_wind(
     inverse_length: np.ndarray,
     mean: np.ndarray,
     step: int,
-    nx: int,
     depth: float,
     dt: float,
+    first: int,
+    end: int,
 ) -> None:
     """Step one component on one level, and add it to the vertical mean. `ahead` is ½ R ln ps."""
-    for i in range(REACH * nx, index(len(wind)) - REACH * nx):
+    for i in range(first, end):
         back = i - step
         force = geopotential[i] - geopotential[back] + (stage_t[i] + stage_t[back]) * (ahead[i] - ahead[back])
         wind[i] += dt * (slow[i] - inverse_length[i] * force)

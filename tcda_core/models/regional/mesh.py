@@ -17,6 +17,7 @@ FRAME = 3  # the reach of the advection stencil
 U, V, TV, Q = range(4)  # the volumes of a flow; TV is virtual temperature
 AT_U, AT_V, AT_MASS = range(3)  # the three kinds of point
 REFERENCE_PRESSURE = 1e5
+PLANES = 13  # of scratch: eight for the gravity waves, three for advection, two for the step
 BACKGROUND_WIND = 10.0  # m/s: added to |V| in the upwind dissipation, so that a calm is diffused too
 LID_WIND = 10.0  # m/s: ν/Δ of the second-order diffusion that absorbs waves under the lid
 
@@ -51,8 +52,8 @@ class Workspace(NamedTuple):
     stage_log_ps: np.ndarray  # [2, plane]
     tendency: np.ndarray  # [4, level, plane]
     forcing: np.ndarray  # the nudging of u, v and Tv [3, level, plane]
-    descent: np.ndarray  # dσ/dt [level + 1, plane]
-    planes: np.ndarray  # [12, plane]
+    descent: np.ndarray  # dσ/dt [level + 1, plane]; once that is used, the geopotential
+    planes: np.ndarray  # [PLANES, plane]
 
 
 def build_mesh(
@@ -91,7 +92,7 @@ def edge_distance(ny: int, nx: int) -> np.ndarray:
 
 def new_workspace(levels: int, points: int) -> Workspace:
     volumes = (2, 4, levels, points), (2, points), (4, levels, points), (3, levels, points)
-    shapes = *volumes, (levels + 1, points), (12, points)
+    shapes = *volumes, (levels + 1, points), (PLANES, points)
     return Workspace(*(aligned_zeros(shape) for shape in shapes))
 
 
