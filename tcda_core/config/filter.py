@@ -1,9 +1,9 @@
 """Settings of one grid's ensemble filter."""
 
 from itertools import pairwise
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from tcda_core.config.base import Settings
 
@@ -89,17 +89,23 @@ class FilterSettings(Settings):
     inflation: InflationSettings = InflationSettings()
     """Remedies for too little spread."""
 
-    weight_spacing: float = Field(0.1, ge=0, le=0.5)
-    """The LETKF solves for weights at points up to this fraction of the localization radius apart, and
-    interpolates between them. 0 solves at every point."""
+    weight_spacing: float = Field(0.2, ge=0, le=0.5)
+    """Weights are solved for at points up to this fraction of the localization radius apart, and
+    interpolated between them. The default changes increments by about 1%; 0 solves at every point."""
 
     max_local_observations: int | None = Field(None, ge=1)
     """The LETKF uses at most this many observations at a point, those of greatest localization weight.
     Observations of the whole vortex are always used."""
 
     smoothing_km: float = Field(0.0, ge=0)
-    """Half-width of a low-pass filter on the LETKF's weights, against noisy increments and double centres.
+    """Half-width of a low-pass filter on the weights, against noisy increments and double centres.
     0 turns it off."""
+
+    @model_validator(mode="after")
+    def _check_cap(self) -> Self:
+        if self.method == "ensrf" and self.max_local_observations is not None:
+            raise ValueError("max_local_observations is for the LETKF: the serial filter needs every observation")
+        return self
 
 
 # Holt (2014), section 2.1.c. The width of the transition about 25°N is not given there.

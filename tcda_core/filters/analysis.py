@@ -22,6 +22,7 @@ from tcda_core.filters.localization import Neighbours, Search
 from tcda_core.filters.placement import Positions, field_points, locate
 from tcda_core.filters.simd import aligned_zeros, padded
 from tcda_core.filters.thinning import Axis, Taps, horizontal_axes
+from tcda_core.filters.transform import DOUBLE_LIMIT, SINGLE_LIMIT, workspace
 from tcda_core.filters.update import Window, row_space, update_equivalents, update_rows
 from tcda_core.filters.weights import Packed, Rules, scratch, solve_row
 
@@ -214,15 +215,16 @@ class Analysis:
         near = _in_given_order(near, self._search.order) if self._rules.serial else near
         log_pressure = np.ascontiguousarray(self._mesh.log_pressure[:, row, columns], np.float32)
         inflation, sums = self._inflation(row, columns), np.zeros((*log_pressure.shape, 3))
-        outputs = window.increments[slot], window.strongest[slot], sums
-        space = scratch(self._members, int(np.diff(near.starts).max()))
-        failed = solve_row(*outputs, log_pressure, inflation, near, self._packed, self._rules, space)
-        if failed >= 0:
-            raise AnalysisError(
-                f"the weights at latitude {lat[failed]:.2f}, longitude {lon[failed]:.2f} cannot be computed: an "
-                "observation nearby has an error about a million times smaller than the ensemble's spread"
-            )
-        return inflation_change(inflation, sums, self._settings.inflation.adaptive)
+        problem = window.increments[slot], window.strongest[slot], sums, log_pressure, inflation, near, self._packed
+        space, done = scratch(int(np.diff(near.starts).max())), 0
+        for dtype, limit in ((np.float32, SINGLE_LIMIT), (np.float64, DOUBLE_LIMIT)):
+            done = solve_row(*problem, self._rules, space, workspace(self._members, dtype), limit, done)
+            if done == len(columns):
+                return inflation_change(inflation, sums, self._settings.inflation.adaptive)
+        raise AnalysisError(
+            f"the weights at latitude {lat[done]:.2f}, longitude {lon[done]:.2f} cannot be computed: an "
+            "observation nearby has an error about a million times smaller than the ensemble's spread"
+        )
 
 
 def _in_given_order(near: Neighbours, turn: np.ndarray) -> Neighbours:

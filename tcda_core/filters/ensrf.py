@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from tcda_core.filters.localization import Neighbours, Search, vertical_taper
-from tcda_core.filters.simd import aligned_zeros, kernel, multiply, padded, scale_row, subroutine
+from tcda_core.filters.simd import aligned_zeros, compact, kernel, multiply, padded, scale_row, subroutine
 
 _BATCH = 256  # observations whose neighbours are held at once
 
@@ -94,6 +94,7 @@ def serial_transform(
     tapers: np.ndarray,
 ) -> None:
     """Compose the steps of the `chosen` serial priors, last first, into [W, w̄] in work[0]."""
+    compact()
     members = perturbations.shape[1]
     result, change = work[0], work[1]
     for i in range(members):

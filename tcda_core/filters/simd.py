@@ -21,7 +21,7 @@ _LINE = 64  # bytes in a cache line
 
 # Sums may be reordered, but NaN and infinity are honoured. Kernels allocate nothing, so they count no references.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}, "_nrt": False}
-kernel: Callable[[Any], Any] = njit(cache=True, nogil=True, **_OPTIONS)  # type: ignore[call-overload]
+kernel: Callable[[Any], Any] = njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)  # type: ignore[call-overload]
 subroutine: Callable[[Any], Any] = register_jitable(**_OPTIONS)
 
 _INT, _LANE = ir.IntType(64), ir.IntType(32)
@@ -36,6 +36,16 @@ def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> np.n
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.zeros(size + _LINE, np.uint8)
     return np.ndarray(shape, dtype, raw, -raw.ctypes.data % _LINE)
+
+
+def _leave_rolled(function: ir.Function) -> None:
+    function.attributes.add("noinline")
+    function.attributes.add("optsize")
+
+
+@intrinsic
+def _compact(typing: Any) -> Any:
+    return types.void(), lambda context, emit, signature, values: _leave_rolled(emit.function)
 
 
 class _Vectors:
@@ -107,7 +117,7 @@ def _product_function(context: Any, module: ir.Module, dtype: types.Float, argum
     function = cgutils.get_or_insert_function(module, signature, f"tcda_multiply_{dtype}")
     if function.is_declaration:
         function.linkage = "linkonce_odr"
-        function.attributes.add("noinline")
+        _leave_rolled(function)
         emit = ir.IRBuilder(function.append_basic_block())
         v = _Vectors(context, emit, dtype)
         rows, columns = function.args[7:9]
@@ -171,6 +181,10 @@ def _scale_row(typing: Any, target: Any, source: Any, length: Any, scale: Any, a
 
     return types.void(target, source, types.int64, target.dtype, types.boolean), generate
 
+
+# compact(): the calling function is neither inlined nor unrolled. Numba optimizes a function again inside each caller,
+# so without this the code of loops that gain nothing from it grows at every level, and takes a minute to compile.
+compact: Any = _compact
 
 # multiply(c, a, b, (rows, columns, depth), scale, transpose, accumulate): c = scale·a·b on the leading rows and
 # columns of each, with aᵀ for a if `transpose`, and added to c if `accumulate`. b is padded too. c overlaps neither.

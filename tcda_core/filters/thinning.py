@@ -14,7 +14,7 @@ from tcda_core.config.filter import FilterSettings
 from tcda_core.models.grids import Grid
 from tcda_core.sphere import distance
 
-_STENCIL = 4  # cubic: at equal error it needs a third of the nodes that linear interpolation does
+_STENCIL = 4  # cubic: at equal error it needs a quarter of the nodes that linear interpolation does
 
 
 class Taps(NamedTuple):

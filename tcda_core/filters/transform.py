@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import DTypeLike
 
-from tcda_core.filters.simd import PADDING, aligned_zeros, multiply, padded, scale_row, subroutine
+from tcda_core.filters.simd import PADDING, aligned_zeros, compact, multiply, padded, scale_row, subroutine
 
 # Rounding errors grow with A's largest eigenvalue. Up to these, weights are good to about 1e-4 and 1e-3.
 SINGLE_LIMIT = 4e3
@@ -25,6 +25,7 @@ def workspace(members: int, dtype: DTypeLike) -> np.ndarray:
 
 @subroutine
 def _add_identity(matrix: np.ndarray, size: int, amount: float) -> None:
+    compact()
     for i in range(size):
         matrix[i, i] += amount
 
@@ -46,6 +47,7 @@ def _inverse_root(work: np.ndarray, size: int, largest: float) -> int:
     Coupled Newton–Schulz iteration: T = aI − bZY, Y ← YT, Z ← TZ. The square roots of ZY's eigenvalues lie in
     [low, 1], and each step takes the cubic that raises `low` most, so the number of steps is known without a test.
     """
+    compact()
     y, z, t, spare = 1, 2, 3, 4
     shape = (size, size, size)
     tolerance = 2e-6 if work.itemsize == 4 else 2e-15
@@ -74,6 +76,7 @@ def _inverse_root(work: np.ndarray, size: int, largest: float) -> int:
 @subroutine
 def _in_ensemble_space(work: np.ndarray, members: int, limit: float) -> float:
     """Finish from the upper blocks of [SᵀS, Sᵀe] in work[1]."""
+    compact()
     result, gram, vectors = work[0], work[1], work[5]
     for i in range(members):
         vectors[0, i] = gram[i, members]
@@ -97,6 +100,7 @@ def _in_observation_space(work: np.ndarray, members: int, count: int, limit: flo
 
     For Z = (I + SSᵀ)^−½ and G = (I + Z)^−½ Z S, A^−½ = I − GᵀG and w̄ = (ZS)ᵀ Ze.
     """
+    compact()
     result, gram, scaled, whitened = work[0], work[1], work[5], work[6]
     for i in range(count):
         for k in range(members):
@@ -133,6 +137,7 @@ def solve_transform(
 
     Returns a bound on A's largest eigenvalue. Unless that is at most `limit`, there is no result.
     """
+    compact()
     members, count = perturbations.shape[1], len(chosen)
     gram, scaled, chunk = work[1], work[5], work.shape[1]
     factor = inflation / (members - 1)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tcda_core.filters.localization import horizontal_taper, vertical_taper
-from tcda_core.filters.simd import aligned_zeros, kernel, multiply, padded, scale_row, subroutine
+from tcda_core.filters.simd import aligned_zeros, compact, kernel, multiply, padded, scale_row, subroutine
 from tcda_core.filters.thinning import Taps
 from tcda_core.filters.weights import NO_OBSERVATION, Packed, Rules
 
@@ -38,6 +38,7 @@ def row_space(members: int, length: int) -> np.ndarray:
 @subroutine
 def _blend(total: np.ndarray, window: Window, z: Taps, level: int, y: Taps, row: int, node: int, share: float) -> bool:
     """Set `total` to `share` of the weights at one column of nodes, unless they are all zero."""
+    compact()
     started, size = False, window.increments.shape[3] * window.increments.shape[4]
     for j in range(y.starts[row], y.starts[row + 1]):
         slot = y.nodes[j] % len(window.strongest)
@@ -56,6 +57,7 @@ def _reached(window: Window, points: Points, level: int, row: int, column: int, 
 
     It is enough to try the strongest observation of each surrounding node.
     """
+    compact()
     best, tried = 0.0, NO_OBSERVATION
     for corner in range(8):
         slot = points.y.between[row, corner >> 1 & 1] % len(window.strongest)
@@ -156,6 +158,7 @@ def update_equivalents(
     space: np.ndarray,
 ) -> None:
     """Turn some rows of the perturbations values[n, K] into analysis members, relative to the background mean."""
+    compact()
     members, increment, matrix = values.shape[1], space[0], space[4]
     for i in range(len(which)):
         n, started = which[i], False

@@ -11,8 +11,8 @@ import numpy as np
 
 from tcda_core.filters.ensrf import serial_transform
 from tcda_core.filters.localization import Neighbours, vertical_taper
-from tcda_core.filters.simd import kernel, subroutine
-from tcda_core.filters.transform import DOUBLE_LIMIT, SINGLE_LIMIT, solve_transform, workspace
+from tcda_core.filters.simd import compact, kernel, subroutine
+from tcda_core.filters.transform import solve_transform
 
 NO_OBSERVATION = -1
 _FLOAT_TWO = 0x40000000  # the bits of float32 2.0, above those of any taper
@@ -43,8 +43,6 @@ class Rules(NamedTuple):
 class Scratch(NamedTuple):
     """One thread's working space for columns with up to a given number of observations."""
 
-    single: np.ndarray
-    double: np.ndarray
     chosen: np.ndarray
     heights: np.ndarray
     tapers: np.ndarray
@@ -52,10 +50,9 @@ class Scratch(NamedTuple):
     precision: np.ndarray
 
 
-def scratch(members: int, count: int) -> Scratch:
+def scratch(count: int) -> Scratch:
     heights, tapers, precision = np.empty((3, count), np.float32)
-    works = workspace(members, np.float32), workspace(members, np.float64)
-    return Scratch(*works, np.empty(count, np.int32), heights, tapers, tapers.view(np.int32), precision)
+    return Scratch(np.empty(count, np.int32), heights, tapers, tapers.view(np.int32), precision)
 
 
 @subroutine
@@ -115,14 +112,18 @@ def solve_row(
     observations: Packed,
     rules: Rules,
     space: Scratch,
+    work: np.ndarray,
+    limit: float,
+    first_node: int,
 ) -> int:
     """Fill in, by [level, node], D, the observation of greatest taper, and the sums that adaptive inflation needs.
 
     Inflation is in full where the tapers add up to 1, and fades with their sum below that.
-    Returns −1, or the first node whose equations are beyond float64.
+    Returns where it stopped: the row's end, or a node too ill-conditioned for the precision of `work`.
     """
+    compact()
     y, d = observations.perturbations, observations.innovations
-    for node in range(log_pressure.shape[1]):
+    for node in range(first_node, log_pressure.shape[1]):
         start, end = near.starts[node], near.starts[node + 1]
         indices, horizontal = near.indices[start:end], near.tapers[start:end]
         for j in range(len(indices)):
@@ -141,19 +142,16 @@ def solve_row(
             if count == 0:
                 continue
             if rules.adaptive:
-                sums[level, node, 0] = total
+                misfit, spread = 0.0, 0.0
                 for j in range(count):
-                    sums[level, node, 1] += tapers[j] * observations.ratios[chosen[j], 0]
-                    sums[level, node, 2] += tapers[j] * observations.ratios[chosen[j], 1]
+                    misfit += tapers[j] * observations.ratios[chosen[j], 0]
+                    spread += tapers[j] * observations.ratios[chosen[j], 1]
+                sums[level, node, 0], sums[level, node, 1], sums[level, node, 2] = total, misfit, spread
             factor = 1.0 + (inflation[level, node] - 1.0) * min(total, 1.0)
             root = math.sqrt(factor)
             if rules.serial:
-                serial_transform(space.single, y, d, observations.variance, chosen, tapers)
-                _store(increments[level, node], space.single[0], root, root, rules.rtpp)
-            elif solve_transform(space.single, y, d, chosen, space.precision, factor, SINGLE_LIMIT) <= SINGLE_LIMIT:
-                _store(increments[level, node], space.single[0], root, 1.0, rules.rtpp)
-            elif solve_transform(space.double, y, d, chosen, space.precision, factor, DOUBLE_LIMIT) <= DOUBLE_LIMIT:
-                _store(increments[level, node], space.double[0], root, 1.0, rules.rtpp)
-            else:
+                serial_transform(work, y, d, observations.variance, chosen, tapers)
+            elif not solve_transform(work, y, d, chosen, space.precision, factor, limit) <= limit:
                 return node
-    return -1
+            _store(increments[level, node], work[0], root, root if rules.serial else 1.0, rules.rtpp)
+    return log_pressure.shape[1]
