@@ -93,7 +93,7 @@ def _describe(problem: Any) -> str:
         siblings = [sibling for sibling in siblings if sibling != name]
         near = [f"{table}.{match}".lstrip(".") for match in _nearest(name, siblings)]
         elsewhere = [key for key in known if key.rpartition(".")[2] == name and key.rpartition(".")[0] != table]
-        guesses = elsewhere[:2] or near
+        guesses = near + elsewhere[:2]
         advice = f"did you mean {' or '.join(guesses)}?" if guesses else f"the keys here are {', '.join(siblings)}"
         return f"{f'{table}.{name}'.lstrip('.')}: not a setting; {advice}"
     key = _key(location)

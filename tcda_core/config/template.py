@@ -91,7 +91,7 @@ def _tables(
     for (key, field), name in zip(keys_of(model).items(), model.model_fields, strict=True):
         kinds, value = (
             tables_in(field.annotation),
-            values.get(key, None if field.is_required() else field.get_default()),
+            values.get(key, None if field.is_required() else field.get_default(call_default_factory=True)),
         )
         if len(kinds) == 1 and (isinstance(value, dict) or value is None):
             inner.append((kinds[0] if value is None else getattr(settings, name), f"{prefix}{key}."))
