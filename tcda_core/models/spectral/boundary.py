@@ -4,14 +4,21 @@ from math import ceil
 
 import numpy as np
 
+from tcda_core.constants import STANDARD_LAPSE_RATE
 from tcda_core.errors import InputError
 from tcda_core.models.atmosphere import Surface
 from tcda_core.models.grids import RectilinearGrid
 from tcda_core.models.spectral.dynamics import Dynamics
 
+WARMEST_GROUND = 303.0  # K at sea level: about the daily mean of a hot desert's air
+
 
 def resolved_surface(surface: Surface, dynamics: Dynamics) -> Surface:
-    """Cell means on the Gaussian grid. Terrain is also truncated, and tapered to curb its ripples over the sea."""
+    """Cell means on the Gaussian grid. Terrain is also truncated, and tapered to curb its ripples over the sea.
+
+    Land is kept to `WARMEST_GROUND`. The physics has no night, so the noon of one analysis would last for ever, and
+    breed cyclones over the desert that happened to be in the sun.
+    """
     source, grid = surface.grid, dynamics.transform.grid
     if not (
         isinstance(source, RectilinearGrid) and source.periodic and np.isfinite(source.locate(grid.lat, 0.0)[0]).all()
@@ -23,6 +30,7 @@ def resolved_surface(surface: Surface, dynamics: Dynamics) -> Surface:
     fields = np.stack([surface.terrain, surface.land, surface.temperature]).astype(np.float32)
     if not np.isfinite(fields).all():
         raise InputError("the surface has missing values in its terrain, land fraction or temperature")
+    fields[2] -= fields[1] * np.maximum(fields[2] + STANDARD_LAPSE_RATE * fields[0] - WARMEST_GROUND, 0.0)
     if not (np.array_equal(source.lat, grid.lat) and np.array_equal(source.lon, grid.lon)):
         rows, columns = _cell_means(source, grid)
         fields = rows @ fields @ columns.T

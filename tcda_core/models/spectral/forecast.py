@@ -47,7 +47,7 @@ class Forecast:
         self._dry_mass = self._mean_dry_pressure(initial)
         self._tendency = Tendency(dynamics, terrain)
         self._multiplier: np.ndarray | None = None
-        self._pattern_number = self._forced_at = -1
+        self._pattern_number = -1
         self._steps = 0
         self._noise: list[float] = []
         self._last_good = initial
@@ -56,7 +56,8 @@ class Forecast:
         if run.balance and settings.balance_hours > 0:
             state = self._balanced(state, background, settings.balance_hours * HOUR)
         self._leapfrog = Leapfrog(scheme, self._tendency, state, self._step)
-        self._settled: tuple[np.ndarray, GridState, float] | None = None
+        with np.errstate(all="ignore"):
+            self._force(state)
 
     def at(self, time: datetime) -> GridState:
         """The state at a time. One between two steps is reached by a short step aside."""
@@ -65,11 +66,10 @@ class Forecast:
         with np.errstate(all="ignore"):
             while self._steps < steps:
                 self._advance()
-            if rest == 0:
-                volumes, ps = self._now()[1]
-                return GridState(volumes.copy(), ps.copy())
-            self._force()
-            return self._settle(self._leapfrog.ahead(rest / self._steps_per_hour), time)[1]
+            spectral = self._leapfrog.ahead(rest / self._steps_per_hour) if rest else self._leapfrog.state
+            volumes, ps = self._checked(spectral, time)
+        volumes[3] = fill_holes(volumes[3], self._dynamics.depths)
+        return GridState(volumes, ps * (self._dry_mass / self._mean_dry_pressure(GridState(volumes, ps))))
 
     def _balanced(self, state: np.ndarray, background: GridState | None, span: float) -> np.ndarray:
         """Filter the increment with the linear equations, which is nearly free, or else the whole state in full."""
@@ -88,33 +88,28 @@ class Forecast:
 
     def _advance(self) -> None:
         self._run.check_deadline()
-        self._force()
-        self._leapfrog.advance()
+        self._leapfrog.advance(None if self._steps % self._steps_per_physics else self._force)
         self._steps += 1
-        self._settled = None
         if self._steps * self._step <= NOISE_SECONDS + 1.0:
             rate = np.abs(self._tendency.log_ps_rate) * self._last_good.ps
             self._noise.append(self._dynamics.transform.mean(rate) * HOUR / 100.0)
             self._run.diagnostics["ps_tendency_hpa_per_hour"] = float(np.mean(self._noise))
 
-    def _force(self) -> None:
-        """When it is due, restore the dry mass and turn one long step of the physics into a steady forcing.
+    def _force(self, spectral: np.ndarray) -> None:
+        """Restore the dry mass and turn one long step of the physics into a steady forcing.
 
-        Adding that step all at once would set off gravity waves and split the leapfrog's two time levels.
+        Adding that step all at once would set off gravity waves.
         """
-        if self._steps % self._steps_per_physics or self._forced_at == self._steps:
-            return
-        self._forced_at = self._steps
-        raw_humidity, state, factor = self._now()
+        state = self._checked(spectral, self._start + timedelta(seconds=self._steps * self._step))
         self._last_good = state
-        self._leapfrog.scale_pressure(factor)
+        self._leapfrog.scale_pressure(self._dry_mass / self._mean_dry_pressure(state))
         self._leapfrog.guard_against(_top_speeds(state))
         if self._physics.active:
             interval = self._steps_per_physics * self._step
-            change = state.volumes.copy()
-            self._physics.step(change[0], change[1], change[2], change[3], state.ps, interval, self._pattern())
-            change[:3] -= state.volumes[:3]
-            change[3] -= raw_humidity
+            u, v, t, q = change = state.volumes.copy()
+            q[:] = fill_holes(q, self._dynamics.depths)
+            self._physics.step(u, v, t, q, state.ps, interval, self._pattern())
+            change -= state.volumes
             self._leapfrog.forcing = self._dynamics.to_spectral(change) / interval
 
     def _pattern(self) -> np.ndarray | None:
@@ -125,23 +120,13 @@ class Forecast:
             self._pattern_number = number
         return self._multiplier
 
-    def _now(self) -> tuple[np.ndarray, GridState, float]:
-        if self._settled is None:
-            time = self._start + timedelta(seconds=self._steps * self._step)
-            self._settled = self._settle(self._leapfrog.state, time)
-        return self._settled
-
-    def _settle(self, spectral: np.ndarray, time: datetime) -> tuple[np.ndarray, GridState, float]:
-        """The raw humidity; the checked state, with humidity and dry mass put right; and the factor that ps took."""
+    def _checked(self, spectral: np.ndarray, time: datetime) -> GridState:
         state = self._dynamics.to_grid(spectral)
         if fault := find_fault(state, self._dynamics, self._last_good):
             raise BlowUpError(
                 f"the global forecast blew up by {time:%Y-%m-%d %H:%M} ({self._step:.0f} s step): {fault}"
             )
-        raw_humidity = state.volumes[3].copy()
-        state.volumes[3] = fill_holes(raw_humidity, self._dynamics.depths)
-        factor = self._dry_mass / self._mean_dry_pressure(state)
-        return raw_humidity, GridState(state.volumes, state.ps * np.float32(factor)), factor
+        return state
 
     def _mean_dry_pressure(self, state: GridState) -> float:
         water = np.tensordot(self._dynamics.depths.astype(np.float32), state.volumes[3], 1)

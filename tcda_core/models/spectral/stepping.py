@@ -12,7 +12,7 @@ from tcda_core.models.spectral.tendencies import REFERENCE_TEMPERATURE
 from tcda_core.models.vertical import LAPSE_EXPONENT
 
 ASSELIN = 0.04
-COURANT_LIMIT = 0.93  # a little inside the filtered leapfrog scheme's own, √((1 − γ)/(1 + γ))
+COURANT_LIMIT = 0.8  # the leapfrog's own is 0.96, but the lag of the physics lowers it
 SPONGE_SIGMA = 0.06
 SPONGE_DIFFUSIVITY = 4e5  # m²/s at σ = 0
 
@@ -75,18 +75,34 @@ class Leapfrog:
         self.forcing: np.ndarray | None = None
         """A tendency to add to that of the dynamics."""
 
-    def advance(self) -> None:
-        if self._old is None:
+    def advance(self, inspect: Callable[[np.ndarray], None] | None = None) -> None:
+        """Take one step. On any but the first, `inspect` is shown the present state and may change the forcing.
+
+        It sees the 1-2-1 mean of three time levels, which is free of the leapfrog's odd–even mode. A forcing that
+        damps strongly, as condensation and mixing do, would feed that mode if it were drawn from one level.
+        """
+        old, now, span = self._old, self.state, 2.0 * self._step
+        if old is None:
             new = self.ahead(self._step)
         else:
-            new = self._scheme.leap(self._old, self.state, self._total(self.state), 2.0 * self._step, self._damping)
-            _asselin(self._old.reshape(-1), self.state.reshape(-1), new.reshape(-1))
-        self._old, self.state = self.state, new
+            tendency = self._tendency(now)
+            if inspect is not None:
+                mean = self._scheme.leap(old, now, tendency.copy(), span, self._damping)
+                mean += old
+                mean *= 0.5
+                mean += now
+                mean *= 0.5
+                inspect(mean)
+            new = self._scheme.leap(old, now, self._forced(tendency), span, self._damping)
+            _asselin(old.reshape(-1), now.reshape(-1), new.reshape(-1))
+        self._old, self.state = now, new
 
     def ahead(self, seconds: float) -> np.ndarray:
         """The state up to one step from now, by the midpoint rule. The integration is left as it was."""
-        middle = self._scheme.leap(self.state, self.state, self._total(self.state), 0.5 * seconds, self._damping)
-        return self._scheme.leap(self.state, middle, self._total(middle), seconds, self._damping)
+        state = self.state
+        for span in (0.5 * seconds, seconds):
+            state = self._scheme.leap(self.state, state, self._forced(self._tendency(state)), span, self._damping)
+        return state
 
     def guard_against(self, speeds: np.ndarray) -> None:
         """Damp, level by level, just the waves that winds of these speeds would carry past the Courant limit.
@@ -103,8 +119,7 @@ class Leapfrog:
             if state is not None:
                 state[LOG_PS, 0] += np.float32(np.log(factor))
 
-    def _total(self, state: np.ndarray) -> np.ndarray:
-        tendency = self._tendency(state)
+    def _forced(self, tendency: np.ndarray) -> np.ndarray:
         if self.forcing is not None:
             tendency += self.forcing
         return tendency
