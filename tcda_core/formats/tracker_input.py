@@ -1,6 +1,7 @@
 """What the tracker needs, from anyone's GRIB, netCDF, zarr or WRF files."""
 
 import logging
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -44,14 +45,13 @@ def read_tracker_fields(paths: Paths) -> list[TrackerFields]:
 
 
 def _fields_at(fields: Snapshot, time: datetime, notes: list[str]) -> TrackerFields | None:
+    start = fields.init_time
     if TRACKING_LEVEL not in fields.levels("u", "pressure") and fields.levels("u", "model"):
         view = assemble(fields, time)
         own = TrackerFields.from_atmosphere(view)
         slp = fields.single("slp")
         u10, v10 = _wind10(fields, view.grid) or view.wind10
-        return TrackerFields(
-            time, view.grid, own.u850, own.v850, fields.read(slp, view.grid) if slp else own.slp, u10, v10
-        )
+        return replace(own, slp=fields.read(slp, view.grid) if slp else own.slp, u10=u10, v10=v10, init_time=start)
     heights = {p: field for p, field in fields.levels("height", "pressure").items() if p >= HIGHEST_LEVEL}
     height = heights[_nearest(list(heights))] if heights else None
     wind = _wind_aloft(fields, notes) or _other_wind(fields, notes) or _balanced_wind(fields, height, notes)
@@ -61,7 +61,8 @@ def _fields_at(fields: Snapshot, time: datetime, notes: list[str]) -> TrackerFie
     grid, u, v = wind
     pressure = _sea_level_pressure(fields, grid)
     low = fields.read(height, grid) if height and pressure is None else None
-    return TrackerFields(time, grid, u, v, pressure, *(_wind10(fields, grid) or (None, None)), low)
+    east, north = _wind10(fields, grid) or (None, None)
+    return TrackerFields(time, grid, u, v, pressure, east, north, low, start)
 
 
 def _nearest(levels: list[float]) -> float:

@@ -50,6 +50,8 @@ class Snapshot:
         self.label = label
         self._fields: dict[tuple[str, Axis | None, float], Field] = {}
         self._rivals: dict[Field, Field] = {}
+        starts = {field.init_time for field in fields if field.name not in CONSTANT}
+        self.init_time = starts.pop() if len(starts) == 1 else None  # of the forecast, if the fields agree on one
         spacings = {grid: round(spacing(grid)) for grid in {field.grid for field in fields}}
 
         def rank(field: Field) -> tuple[bool, int]:

@@ -114,6 +114,15 @@ def valid_times(dataset: xr.Dataset, variable: xr.DataArray) -> xr.Variable | No
     return None
 
 
+def init_time(dataset: xr.Dataset) -> datetime | None:
+    """The start of the forecast, in a file that holds just one."""
+    for axis in dataset.variables.values():
+        if axis.attrs.get("standard_name") == "forecast_reference_time" and axis.size == 1:
+            times = _decode(axis) if " since " in str(axis.attrs.get("units", "")) else None
+            return None if times is None else times.values.astype("datetime64[s]").item()
+    return None
+
+
 def time_in_name(name: str) -> datetime | None:
     """The time in a name such as era5_msl_2025120100.nc or gfs_20221107_00_f024.nc."""
     match = re.search(r"(?<![0-9a-f])((?:19|20)\d\d)-?(\d\d)-?(\d\d)[T_.-]?t?(\d\d)(?:00)?(?!\d)", name)

@@ -59,3 +59,4 @@ class Field:
     hybrid: tuple[float, float] | None = None  # (a, b) of a model level whose pressure is a + b·ps
     along_grid: bool = False  # a wind component along the axes of a projected grid
     fallback: bool = False  # gives way to any other field of its name
+    init_time: datetime | None = None  # of the forecast

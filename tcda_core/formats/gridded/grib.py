@@ -66,12 +66,13 @@ def grib_fields(path: Path, label: str) -> list[Field]:
                     f"{place} ({short})",
                     layout.grid,
                     partial(_load, path, spans, place, layout, short),
-                    _valid_time(message),
+                    _time(message, "validity"),
                     axis,
                     level,
                     hybrid=_hybrid(message, int(level)) if axis == "model" else None,
                     along_grid=isinstance(layout.grid, ProjectedGrid) and _get(message, "uvRelativeToGrid") == 1,
                     fallback=short in ("mslet", "z") or _get(message, "stepType") != "instant",
+                    init_time=_time(message, "data"),
                 )
             )
     if len(members) > 1:
@@ -124,8 +125,8 @@ def _pressure_level(message: int, rounded: float) -> float:
     return _get(message, "scaledValueOfFirstFixedSurface") / 10.0**scale
 
 
-def _valid_time(message: int) -> datetime:
-    day, clock = _get(message, "validityDate"), _get(message, "validityTime")
+def _time(message: int, kind: str) -> datetime:
+    day, clock = _get(message, f"{kind}Date"), _get(message, f"{kind}Time")
     return datetime(day // 10000, day // 100 % 100, day % 100, clock // 100, clock % 100)
 
 

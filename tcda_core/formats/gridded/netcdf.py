@@ -116,7 +116,7 @@ def _slices(
         moments = [
             (dict(zip(map(str, times.dims), at, strict=True)), dates[at].item()) for at in np.ndindex(dates.shape)
         ]
-    grid = reader.layout.grid
+    grid, start = reader.layout.grid, cf_axes.init_time(dataset)
     along_grid = isinstance(grid, ProjectedGrid) and (
         variable.attrs.get("standard_name") in ALONG_GRID or variable.attrs.get("GRIB_uvRelativeToGrid") == 1
     )
@@ -125,7 +125,9 @@ def _slices(
         for moment, time in moments:
             index = {**dict.fromkeys(rest, 0), **moment, **({dimension: number} if dimension else {})}
             load = partial(reader.read, name, index, dimension)
-            yield Field(name, reader.source, grid, load, time, axis, level, hybrid, along_grid, name != meaning[0])
+            yield Field(
+                name, reader.source, grid, load, time, axis, level, hybrid, along_grid, name != meaning[0], start
+            )
 
 
 def _levels(

@@ -1,6 +1,7 @@
 """A WRF file as catalogue fields, so that it can start a run or be tracked in like any other."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache, partial
 
 import numpy as np
@@ -37,7 +38,7 @@ def wrf_fields(frames: Frames) -> list[Field]:
             for name in ("u", "v", "t", "q", "pressure", "height"):
                 load = partial(_plane, view, frame, name, level)
                 fields.append(Field(name, frames.label, grid, load, time, "model", level))
-    return fields
+    return [replace(field, init_time=frames.start) for field in fields]
 
 
 def _plane(view: Callable[[int], Atmosphere], frame: int, name: str, level: int) -> np.ndarray:

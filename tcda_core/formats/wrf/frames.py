@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -31,6 +32,14 @@ class Frames:
             raise InputError(f"{label} is not a wrfinput or wrfout file: it has no XLAT and XLONG")
         self.dataset, self.label = dataset, label
         self.times = self._times()
+
+    @cached_property
+    def start(self) -> datetime | None:
+        """When the forecast began."""
+        try:
+            return datetime.strptime(str(self.dataset.attrs.get("SIMULATION_START_DATE")), TIME_FORMAT)
+        except ValueError:
+            return None
 
     def has(self, name: str) -> bool:
         return name in self.dataset.variables

@@ -50,7 +50,7 @@ def write_state(state: xr.Dataset, template: Path, path: Path) -> None:
             kept = (t == file["T"][frame]) & (vapour == file["QVAPOR"][frame])
             new = moist_theta(t, vapour) if getattr(file, "USE_THETA_M", 0) == 1 else t
             file["THM"][frame] = np.where(kept, file["THM"][frame], new)
-        for name, variable in state.data_vars.items():
+        for name, variable in ((name, state[name]) for name in STATE if name in state):
             if name not in file.variables or file[name].shape[1:] != variable.shape:
                 raise InputError(f"{template} has no variable {name} of shape {variable.shape}")
             file[name][frame] = variable.values

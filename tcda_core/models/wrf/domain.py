@@ -1,6 +1,7 @@
 """One WRF domain: everything of the `Model` protocol but the forecast itself."""
 
 from collections.abc import Mapping
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ import xarray as xr
 
 from tcda_core.formats.wrf import variables as wrf
 from tcda_core.formats.wrf.frames import open_frames
-from tcda_core.formats.wrf.state import state_of
+from tcda_core.formats.wrf.state import read_state, state_of
 from tcda_core.models.atmosphere import Atmosphere
 from tcda_core.models.projected_grid import ProjectedGrid
 from tcda_core.models.protocol import Stagger, valid_time
@@ -16,12 +17,14 @@ from tcda_core.models.regrid import regridder
 from tcda_core.models.vertical import LAPSE_EXPONENT, interpolate_columns, to_sigma
 from tcda_core.models.wrf.hydrostatic import EtaLevels, geopotential_above_ground, moist_pressure
 
+INTEGRALS = ("PSFC", "P", "PH")
+
 
 class WrfDomain:
     """The grid, base state and land of a template wrfinput.
 
-    The filter updates P and PSFC along with the prognostic variables. They stay in balance to first order, since the
-    increment is a combination of balanced members, and WRF diagnoses both afresh as it starts.
+    Pressure and geopotential are integrals over the column, so a vertically localized update of them is out of
+    balance: one wind observation can put the pressure that WRF diagnoses 1% wrong. `constrain` integrates them anew.
     """
 
     def __init__(self, template: Path) -> None:
@@ -29,6 +32,7 @@ class WrfDomain:
         with open_frames(self.template) as frames:
             frames.require((*wrf.FOR_VIEW, "MU", "MUB", "ZNU", "ZNW", "P_TOP", "MAPFAC_U", "MAPFAC_V"))
             self.grid = frames.grid(0)
+            self.levels = frames.dataset.sizes["bottom_top"]
             self.attributes = dict(frames.dataset.attrs)
             self._state = state_of(frames, 0)
             self._base = {name: frames.values(name, 0) for name in ("PB", "PHB", "MUB", "HGT")}
@@ -47,9 +51,38 @@ class WrfDomain:
         return wrf.wrf_view(fields | self._base, valid_time(state), self.grid)
 
     def constrain(self, state: xr.Dataset) -> xr.Dataset:
-        """No water species is negative."""
+        """No water species is negative, and pressure and geopotential depart from balance as the background's did.
+
+        A state that was not `read` through the domain has no record of that departure, and keeps both as they are.
+        """
         water = [name for name in (*wrf.WATER, *wrf.NUMBERS) if name in state]
-        return state.assign({name: state[name].copy(data=np.maximum(state[name].values, 0.0)) for name in water})
+        state = state.assign({name: state[name].copy(data=np.maximum(state[name].values, 0.0)) for name in water})
+        for name in INTEGRALS:
+            if (departure := f"{name}_UNBALANCED") in state:
+                old, new = state[name].values, self._balanced(state, name) + state[departure].values
+                kept = np.isclose(new, old, rtol=1e-6, atol=1e-3)  # so that no increment changes no bit
+                state[name] = state[name].copy(data=np.where(kept, old, new).astype(np.float32))
+        return state
+
+    def read(self, path: Path, time: datetime | None = None) -> xr.Dataset:
+        """The state in a wrfinput or wrfout of this domain, ready to be analysed."""
+        return self.with_departures(read_state(path, time))
+
+    def with_departures(self, state: xr.Dataset) -> xr.Dataset:
+        """The state, with how far each of `INTEGRALS` is from hydrostatic balance. The filter leaves those alone."""
+        departures = {name: (state[name].values - self._balanced(state, name)).astype(np.float32) for name in INTEGRALS}
+        return state.assign({f"{name}_UNBALANCED": (state[name].dims, values) for name, values in departures.items()})
+
+    def _balanced(self, state: xr.Dataset, name: str) -> np.ndarray:
+        """P or PSFC from the weight of the air, or PH from the state's own P by the gas law."""
+        mu, vapour = state["MU"].values.astype(float) + self._base["MUB"], state["QVAPOR"].values.astype(float)
+        if name != "PH":
+            pressure, ground = moist_pressure(self._half, mu, vapour)
+            return ground if name == "PSFC" else pressure - self._base["PB"]
+        pressure, theta = state["P"].values.astype(float) + self._base["PB"], state["T"].values.astype(float)
+        option = int(self.attributes.get("HYPSOMETRIC_OPT", 1))
+        above = geopotential_above_ground(self._half, self._full, mu, pressure, theta, vapour, option)
+        return above + self._base["PHB"][0] - self._base["PHB"]
 
     def initialize(self, atmosphere: Atmosphere) -> xr.Dataset:
         """A hydrostatic, cloudless state over the template's terrain and land."""
@@ -71,8 +104,6 @@ class WrfDomain:
         theta = t * (wrf.REFERENCE_PRESSURE / pressure) ** wrf.KAPPA - wrf.BASE_THETA
         if isinstance(self.grid, ProjectedGrid):
             u, v = self.grid.from_earth(u, v)
-        option = int(self.attributes.get("HYPSOMETRIC_OPT", 1))
-        above = geopotential_above_ground(self._half, self._full, mu, pressure, theta, vapour, option)
         new = {name: np.zeros(self._state[name].shape) for name in self.variables} | {
             "U": wrf.stagger_wind(u, -1),
             "V": wrf.stagger_wind(v, -2),
@@ -80,12 +111,12 @@ class WrfDomain:
             "QVAPOR": vapour,
             "MU": mu - self._base["MUB"],
             "P": pressure - self._base["PB"],
-            "PH": above + self._base["PHB"][0] - self._base["PHB"],
             "PSFC": ground,
         }
         arrays = {name: new.get(str(name), old.values) for name, old in self._state.data_vars.items()}
         state = self._state.copy(data={name: np.array(a, np.float32, order="C") for name, a in arrays.items()})
-        return state.assign_coords(time=np.datetime64(atmosphere.time, "s"))
+        state["PH"].values[:] = self._balanced(state, "PH")
+        return self.with_departures(state).assign_coords(time=np.datetime64(atmosphere.time, "s"))
 
     def coupled(self, state: xr.Dataset) -> dict[str, np.ndarray]:
         """The variables as a wrfbdy holds them: times the dry air's mass, and for winds over the map factor."""

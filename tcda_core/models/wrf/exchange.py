@@ -66,5 +66,8 @@ class WrfExchange:
                     frame = frames.times.index(time)
                     if not same_grid(frames.grid(frame), self.domain.grid):
                         raise ForecastError(f"{path.name} is not on the template's grid")
-                    return state_of(frames, frame)
+                    if frames.dataset.sizes.get("bottom_top") != self.domain.levels:
+                        raise ForecastError(f"{path.name} does not have the template's {self.domain.levels} levels")
+                    frames.require(self.domain.variables)
+                    return self.domain.with_departures(state_of(frames, frame))
         raise ForecastError(f"no wrfout_d01* file holds {time}")
