@@ -25,6 +25,7 @@ PLAUSIBLE = {
     "heading_deg": (0.0, 360.0),
     "speed_ms": (0.0, 60.0),
 }
+_POINT_ZERO = re.compile(r"(?<=\d)\.0(?= *(?:[,;\t|]|$))")
 _WHOLE_NUMBER = re.compile(r"[-+]?[0-9]{1,9}")
 
 
@@ -66,7 +67,8 @@ class Collector:
         for remark, lines in self._noted.items():
             remarks.append(f"{remark} (line {lines[0]}{f' and {len(lines) - 1:,} more' if lines[1:] else ''})")
         for column, (low, high) in PLAUSIBLE.items():
-            wrong = (fixes[column] < low) | (fixes[column] > high)
+            values = fixes[column].to_numpy()
+            wrong = (values < low) | (values > high)
             if wrong.any():
                 first = fixes[wrong].iloc[0]
                 remarks.append(
@@ -124,6 +126,8 @@ def split_fields(line: str) -> list[str]:
     """The unstripped fields of a comma-separated line, also after a spreadsheet has quoted or re-separated it."""
     if '"' in line:
         line = line.replace('"', "")
+    if ".0" in line:
+        line = _POINT_ZERO.sub("", line)
     if ";" in line[:24]:
         return line.split(";")
     return line.split("," if "," in line[:24] else "\t" if "\t" in line else "|")
