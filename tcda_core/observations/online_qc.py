@@ -113,7 +113,7 @@ def screen(
         )
     scatterometer = (table["platform"] == "scatterometer").to_numpy() & (decision <= _LAST_USED)
     for row in np.flatnonzero(vitals & (decision == _CODE["clipped"])):
-        if _any_within(table, row, scatterometer, qc.vitals_unchecked_within_deg):
+        if _any_within(table, int(row), scatterometer, qc.vitals_unchecked_within_deg):
             innovation[row], decision[row] = departure[row], _CODE[OK]
 
     taken = decision <= _LAST_USED

@@ -85,7 +85,7 @@ def _flat(volume: np.ndarray) -> np.ndarray:
 
 
 @njit(cache=True, nogil=True, error_model="numpy", inline="always")
-def _at(field: np.ndarray, level: int, corners: tuple, weights: tuple) -> float:
+def _at(field: np.ndarray, level: int, corners: tuple, weights: tuple) -> np.float32:
     south = weights[0] * field[level, corners[0]] + weights[1] * field[level, corners[1]]
     return south + (weights[2] * field[level, corners[2]] + weights[3] * field[level, corners[3]])
 

@@ -65,6 +65,14 @@ class _Centre:
     lat: float
     lon: float
 
+    def record(self) -> dict[str, Any]:
+        return {**vars(self), "forecast": self.forecast.isoformat(), "time": self.time.isoformat()}
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> "_Centre":
+        forecast, time = (datetime.fromisoformat(record[name]) for name in ("forecast", "time"))
+        return cls(record["storm"], forecast, time, record["lat"], record["lon"])
+
 
 class Follower:
     """Finds each storm at the slots that its observations need."""
@@ -74,11 +82,7 @@ class Follower:
     ) -> None:
         self._times, self._settings, self._charnock = times, settings, charnock
         self._lag = timedelta(hours=settings.motion_hours)
-        self._centres = {
-            _Centre(c["storm"], *map(datetime.fromisoformat, (c["forecast"], c["time"])), c["lat"], c["lon"])
-            for c in earlier
-            if datetime.fromisoformat(c["forecast"]) < times[0]
-        }
+        self._centres = {centre for centre in map(_Centre.from_record, earlier) if centre.forecast < times[0]}
         self.equivalents: list[tuple[np.ndarray, np.ndarray]] = []  # (rows, values)
 
     def add(self, view: Atmosphere, storms: Sequence[Target]) -> None:
@@ -130,14 +134,4 @@ class Follower:
 
     @property
     def centres(self) -> list[dict[str, Any]]:
-        return [
-            {
-                "storm": c.storm,
-                "forecast": c.forecast.isoformat(),
-                "time": c.time.isoformat(),
-                "lat": c.lat,
-                "lon": c.lon,
-            }
-            for c in sorted(self._centres)
-            if c.time >= self._times[0] - self._lag
-        ]
+        return [centre.record() for centre in sorted(self._centres) if centre.time >= self._times[0] - self._lag]
