@@ -1,7 +1,7 @@
 """Radiation as a prescribed cooling of the troposphere and a weak pull toward an annual-mean climate.
 
 There is no sun, cloud or season: the season enters through the surface temperature alone. The climate is
-max(T₀(φ)·(p/p₀)^0.18, T_stratosphere(φ, σ)). Cooling fades out over the last 20 K below that climate's tropopause, so
+max(T₀(φ)·(p/p₀)^0.18, T_stratosphere(φ, σ)). Cooling fades out over the last 60 K below that climate's tropopause, so
 the stratosphere only relaxes. Nothing here damps the wind: a sponge under the lid is the model's job.
 """
 
@@ -10,10 +10,10 @@ import numpy as np
 from tcda_core.models.physics.compiler import kernel
 
 DAY = 86400.0
-TROPOSPHERE_DAYS = 30.0
+TROPOSPHERE_DAYS = 15.0
 STRATOSPHERE_DAYS = 15.0
 LAPSE_EXPONENT = 0.18  # R Γ/g for 6.1 K/km
-FADE = 20.0  # K
+FADE = 60.0  # K
 
 
 class Radiation:
