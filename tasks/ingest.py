@@ -19,7 +19,7 @@ from tcda_core.config.paths import has_cycle
 from tcda_core.config.times import CYCLE, iso, short
 from tcda_core.formats.observation_files import read_observations
 from tcda_core.observations.offline_qc import offline_qc
-from tcda_core.observations.table import OK, join_tables
+from tcda_core.observations.table import OK, join_tables, observation_table
 from tcda_core.tracking.fixes import join_fixes
 from tcda_core.tracking.reports import reports
 
@@ -81,7 +81,8 @@ def check_offline(context: Context, cycle: datetime, decoded: Ref) -> Ref:
         return ref
     product = store.open(decoded)
     window = (cycle - (CYCLE if product.facts["reaches_back"] else CYCLE / 2), cycle + CYCLE / 2)
-    table = offline_qc(product.table("observations"), context.experiment.offline_qc, window)
+    table = observation_table(product.table("observations"))  # Parquet drops the categories of an empty table
+    table = offline_qc(table, context.experiment.offline_qc, window)
     vitals, good = product.table("reports"), table[table["offline_qc"] == OK]
     later = [*good["time"].nlargest(1), *(vitals["time"].nlargest(1) if context.experiment.qc.later_vitals else ())]
     facts = {
