@@ -58,7 +58,7 @@ def tracker() -> None:
         steps = step * np.arange(-(half := max(int(12 / step), 8)), half + 1)
         grid = RectilinearGrid(20.0 + steps, 180.0 + steps)
         misses = []
-        for lat, lon in (20.0, 180.0) + np.random.default_rng(0).uniform(-step, step, (20, 2)):
+        for lat, lon in np.random.default_rng(0).uniform(-step, step, (20, 2)) + np.array([20.0, 180.0]):
             fields = vortex(grid, lat, lon, rmw_km * 1e3)
             fixes = [find_storms(given, guess).iloc[0] for given in (fields, replace(fields, slp=None))]
             misses.append([distance(lat, lon, fix["lat"], fix["lon"]) / (km * 1e3) for fix in fixes])

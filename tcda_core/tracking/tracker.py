@@ -137,7 +137,7 @@ def _assign(fields: TrackerFields, places: Sequence[Place], settings: Sequence[T
     """
     lats, lons = np.array(places, dtype=float).reshape(-1, 2).T
     centres: list[Centre | None] = [None] * len(places)
-    for index in np.flatnonzero(np.isfinite(lats + lons)):
+    for index in np.flatnonzero(np.isfinite(lats + lons)).tolist():
         for centre in candidate_centres(fields, lats[index], lons[index], settings[index]):
             nearest = np.nanargmin(distance(centre.lat, centre.lon, lats, lons))
             taken = any(
