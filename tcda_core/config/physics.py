@@ -45,7 +45,7 @@ class PhysicsSettings(Settings):
     land_wetness: float = Field(default=0.15, ge=0.0, le=1.0)
     """Evaporation from land as a fraction of that from a wet surface."""
 
-    convection_hours: float = Field(default=4.0, gt=0.0)
+    convection_hours: float = Field(default=6.0, gt=0.0)
     """Time scale of convective adjustment. Longer leaves more of the rain to the grid scale."""
 
     convection_humidity: float = Field(default=0.8, gt=0.0, le=1.0)

@@ -46,8 +46,8 @@ class RegionalGridSettings(Settings):
     balance: Literal["digital-filter", "none"] = "digital-filter"
     """How a fresh analysis is kept from ringing: by filtering fast waves out of its increment, or not at all."""
 
-    balance_minutes: float = Field(default=60.0, ge=10.0, le=360.0)
-    """How far the digital filter integrates each way. It removes periods shorter than about twice this."""
+    balance_minutes: float = Field(default=45.0, ge=10.0, le=360.0)
+    """How far the digital filter integrates each way. It removes periods shorter than 1.7 times this."""
 
     @model_validator(mode="after")
     def _fits_on_the_map(self) -> Self:

@@ -12,7 +12,8 @@ from tcda_core.models.vertical import interpolate_columns
 from tcda_core.sphere import distance, offset
 
 DEPTH = 2.2  # in ln p: the vortex ends near 110 hPa
-DECAY = 0.8  # far out, the wind falls as r to the minus this
+DECAY = 0.7  # far out, the wind falls as r to the minus this
+SHARPNESS = 3.0  # of the peak; a rounder one gives too low a pressure for its wind
 CORE_HUMIDITY = 0.9  # relative
 SMALLEST_CORE = 1.5  # grid lengths
 
@@ -22,10 +23,10 @@ def seed_vortex(
 ) -> Atmosphere:
     """A sigma-level view with a cyclone added whose 10 m wind is `vmax_ms` at `rmw_km`, in either hemisphere.
 
-    The wind is V(r)·Z(p), with V ∝ x/(α + x^(1+α)), x = r/rmw, tapered to nothing at `outer_radius_km` (by default
-    900 km, or three times `rmw_km` if that is more). Geopotential follows from gradient balance and temperature from
-    hydrostatic balance. A core too small for the grid is widened to 1.5 grid lengths. Beyond the outer radius nothing
-    changes, and nothing that was there is removed.
+    The wind is V(r)·Z(p). V is a modified Rankine profile with a rounded peak, tapered to nothing at `outer_radius_km`
+    (by default 900 km, or three times `rmw_km` if that is more). Geopotential follows from gradient balance and
+    temperature from hydrostatic balance. A core too small for the grid is widened to 1.5 grid lengths. Beyond the outer
+    radius nothing changes, and nothing that was there is removed.
     """
     grid = atmosphere.grid
     if not (0.0 <= vmax_ms <= 100.0 and rmw_km > 0.0):
@@ -90,7 +91,8 @@ def _radial_profiles(
     """V, and the integrals outward of V²/r and of fV."""
     r = np.linspace(1.0, outer, 2000)
     x = r / rmw
-    speed = strongest * (1.0 + DECAY) * x / (DECAY + x ** (1.0 + DECAY)) * _taper((r - rmw) / (outer - rmw))
+    shape = x * ((1.0 + DECAY) / (DECAY + x ** (SHARPNESS * (1.0 + DECAY)))) ** (1.0 / SHARPNESS)
+    speed = strongest * shape * _taper((r - rmw) / (outer - rmw))
     integrals = (cumulative_trapezoid(force, r, initial=0.0) for force in (speed**2 / r, coriolis * speed))
     return np.interp(radius, r, speed), *(np.interp(radius, r, total[-1] - total) for total in integrals)
 
