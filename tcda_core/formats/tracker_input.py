@@ -46,7 +46,8 @@ def read_tracker_fields(paths: Paths) -> list[TrackerFields]:
 
 def _fields_at(fields: Snapshot, time: datetime, notes: list[str]) -> TrackerFields | None:
     start = fields.init_time
-    if TRACKING_LEVEL not in fields.levels("u", "pressure") and fields.levels("u", "model"):
+    whole_state = all(fields.levels(name, "model") for name in ("u", "t", "q"))
+    if whole_state and TRACKING_LEVEL not in fields.levels("u", "pressure"):
         view = assemble(fields, time)
         own = TrackerFields.from_atmosphere(view)
         slp = fields.single("slp")

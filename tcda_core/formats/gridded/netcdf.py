@@ -27,6 +27,7 @@ def netcdf_fields(dataset: xr.Dataset, label: str, named_time: datetime | None) 
     """The fields of a dataset opened with its times undecoded. Those with no time of their own take `named_time`."""
     layouts: dict[tuple[str, ...], Layout] = {}
     fields: list[Field] = []
+    refused: list[tuple[str, str]] = []
     for key, variable in dataset.data_vars.items():
         meaning = identify(str(key), variable.attrs)
         if meaning and variable.dtype.kind in "fiub" and (place := cf_axes.horizontal(dataset, variable)):
@@ -35,7 +36,11 @@ def netcdf_fields(dataset: xr.Dataset, label: str, named_time: datetime | None) 
                 plane, layout = _plane(*place, layouts, source)
                 fields += _slices(dataset, variable, meaning, _Reader(variable, plane, layout, source), named_time)
             except (ValueError, OverflowError) as error:
-                raise InputError(f"{source}: {error}") from error
+                refused.append((meaning[0], f"{source}: {error}"))
+    for name, cause in refused:
+        if not fields or (name == "u" and not any(field.name == "u" for field in fields)):
+            raise InputError(cause)
+        logger.warning("%s; the variable is left out", cause)
     return fields
 
 

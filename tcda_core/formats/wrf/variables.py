@@ -58,6 +58,8 @@ def wrf_view(fields: Mapping[str, np.ndarray], time: datetime, grid: Grid) -> At
     pressure = fields["P"] + fields["PB"]
     t = (fields["T"] + BASE_THETA) * (pressure / REFERENCE_PRESSURE) ** KAPPA
     q = fields["QVAPOR"] / (1.0 + fields["QVAPOR"])
-    height = midpoints(fields["PH"] + fields["PHB"], 0) / GRAVITY
+    # A level lies midway between its faces in pressure, which is Δz²/8H below midway in height.
+    faces = fields["PH"] + fields["PHB"]
+    height = (midpoints(faces, 0) - np.diff(faces, axis=0) ** 2 / (8.0 * R_DRY * t)) / GRAVITY
     u, v, t, q, pressure, height = (np.ascontiguousarray(a[::-1], np.float32) for a in (u, v, t, q, pressure, height))
     return Atmosphere(time, grid, u, v, t, q, pressure, fields["PSFC"], fields["HGT"], height)

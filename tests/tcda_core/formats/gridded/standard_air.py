@@ -74,10 +74,10 @@ LAT_LON = {
 def message(sample, keys, values):
     """`values` is a function of the latitude and longitude that ecCodes gives each point."""
     handle = eccodes.codes_grib_new_from_samples(sample)
-    for key, value in {"dataDate": 20080910, "dataTime": 600, **keys, "bitsPerValue": 24}.items():
+    for key, value in {"dataDate": 20080910, "dataTime": 600, **keys}.items():
         (eccodes.codes_set_array if key == "pv" else eccodes.codes_set)(handle, key, value)
-    size = keys["Ni"] * keys["Nj"] if "Ni" in keys else eccodes.codes_get(handle, "numberOfPoints")
-    eccodes.codes_set_values(handle, np.arange(size, dtype=float))
+    if "Ni" in keys:
+        eccodes.codes_set_values(handle, np.arange(keys["Ni"] * keys["Nj"], dtype=float))
     lat, lon = (eccodes.codes_get_array(handle, key) for key in ("latitudes", "longitudes"))
     eccodes.codes_set(handle, "bitsPerValue", 24)
     eccodes.codes_set_values(handle, values(lat, lon))

@@ -119,6 +119,12 @@ def test_one_of_several_times_is_chosen(tmp_path):
         read_atmosphere(path, TIME + HOUR)
 
 
+def test_an_unreadable_variable_that_is_not_needed_costs_only_a_warning(tmp_path, caplog):
+    data = dataset()
+    assert_standard(read_atmosphere(saved(data.assign(temp=data.ts.expand_dims(depth=3)), tmp_path / "state")))
+    assert "variable temp: its dimension 'depth' has 3 entries" in caplog.text
+
+
 def test_a_lone_state_keeps_its_own_time(tmp_path):
     assert read_atmosphere(saved(dataset(), tmp_path / "state"), datetime(2020, 1, 1)).time == TIME
 
