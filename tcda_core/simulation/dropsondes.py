@@ -15,11 +15,11 @@ from tcda_core.sphere import displace
 from tcda_core.tracking.motion import positions_at
 from tcda_core.verification.landfall import is_land
 
-REPORTED = 100.0 * np.array([200, 250, 300, 400, 500, 600, 700, 775, 850, 925, 960, 1000])
+REPORTED = 100.0 * np.array([200, 250, 300, 400, 500, 600, 700, 775, 850, 925, 950, 1000])
 CORE_RELEASE, SURROUNDING_RELEASE = 7e4, 2e4  # Pa: the levels of a turboprop and of a jet
 SURROUNDINGS = (200e3, 600e3)
 FLIGHT_HOURS = 2  # each side of the synoptic time
-STEP = 500.0  # Pa; every reported level is a multiple
+STEP = 2500.0  # Pa; every reported level is a multiple
 FALL_SPEED, SEA_LEVEL_DENSITY = 11.5, 1.15  # m/s in air of that density
 
 

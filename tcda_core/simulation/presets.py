@@ -8,12 +8,13 @@ DEMO = Case(
     experiment={
         "members": 12,
         "levels": 10,
-        "cold_start": {"wind": 2.5},
-        "global": {"truncation": 42, "filter": {"localization": {"radius_km": 1500.0}}},
+        "global": {"filter": {"localization": {"radius_km": 1500.0}, "inflation": {"rtps": 0.7}}},
         "regional": {
             "spacing_km": 60.0,
             "shape": [56, 44],
+            "filter": {"inflation": {"rtps": 0.7}},
             "running_in_place": {"mode": "fixed"},
+            "vortex": {"position": True},
         },
         "forecast": {"length_hours": 48, "interval_hours": 24},
     },

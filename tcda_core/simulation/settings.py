@@ -37,16 +37,16 @@ class TruthSettings(Settings):
     surface_degrees: float = Field(0.5, ge=0.125, le=5)
     """Grid spacing of the coasts and the relief."""
 
-    spin_up_hours: int = Field(12, ge=0, le=240, multiple_of=6)
+    spin_up_hours: int = Field(6, ge=0, le=240, multiple_of=6)
     """How long the storm has grown before the window around `start` opens."""
 
-    genesis: tuple[float, float] = (16.5, 134.0)
+    genesis: tuple[float, float] = (17.0, 133.5)
     """Latitude and longitude at which the vortex is put in."""
 
-    wind_ms: float = Field(24.0, gt=0, le=80)
+    wind_ms: float = Field(18.0, gt=0, le=80)
     """Its 10 m wind then."""
 
-    rmw_km: float = Field(110.0, gt=0, le=500)
+    rmw_km: float = Field(130.0, gt=0, le=500)
     """Its radius of maximum wind then."""
 
 

@@ -1,0 +1,87 @@
+"""The demo: a synthetic typhoon, cycled with its observations and without them."""
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+
+from flows.run import open_context, run_experiment
+from flows.server import prefect_server
+from storage.header import check_settings
+from storage.sources import home
+from storage.store import Store
+from storage.urls import is_remote
+from tasks.context import Context
+from tcda_core.config.loading import load_experiment, validate
+from tcda_core.config.times import short
+from tcda_core.errors import InputError
+from tcda_core.simulation.case import EXPERIMENT, FREE_RUN, experiment_keys, free_run_keys, holds_case, write_case
+from tcda_core.simulation.settings import Case
+from tcda_core.simulation.truth import Truth
+
+progress = logging.getLogger("flows.progress")
+
+SUFFIX = ".tcda"
+
+
+@dataclass(frozen=True)
+class Demo:
+    experiment_file: Path
+    assimilating: Context
+    free: Context  # the same ensemble with no observations
+    computed: int  # cycles of both that the stores did not hold already
+
+
+def run_demo(case: Case, store: str) -> Demo:
+    """Make what is missing of the case and of both runs. If nothing is, no server starts."""
+    store, free_store, folder = places(store)
+    for url, keys in ((store, experiment_keys(case)), (free_store, free_run_keys(case))):
+        check_settings(Store(url), validate(keys, "the demo"))  # before minutes of work
+    if holds_case(folder, case):
+        return _cycle(case, folder, store, free_store)
+    with prefect_server() as dashboard:  # held throughout, so that it starts once
+        progress.info("Dashboard: %s", dashboard)
+        _make_case(folder, case)
+        return _cycle(case, folder, store, free_store)
+
+
+def places(store: str) -> tuple[str, str, Path]:
+    """The store, that of the run without observations, and the folder of the case's files."""
+    url = Store(store).files.url
+    if "/" not in url.rpartition("://")[2].strip("/") and is_remote(url):
+        raise InputError("--store: the demo makes a second store beside this one, so name a folder inside the bucket")
+    stem = url.removesuffix(SUFFIX)
+    folder = home() / "demo-case" if is_remote(url) else Path(f"{stem}-case")
+    return url, f"{stem}-no-observations{SUFFIX}", folder
+
+
+def _make_case(folder: Path, case: Case) -> None:
+    from prefect import flow, tags, task
+    from prefect.cache_policies import NO_CACHE
+    from threadpoolctl import threadpool_limits
+
+    @task(name="run and observe the truth", cache_policy=NO_CACHE)
+    def simulate() -> None:
+        write_case(folder, case, _announce)
+
+    name = experiment_keys(case)["name"]
+    progress.info("Running the truth and observing it. A first run also compiles the models.")
+    with tags(name), threadpool_limits(1):
+        flow(name="truth", flow_run_name=f"{name} truth", persist_result=False)(lambda: simulate())()
+
+
+def _announce(truth: Truth) -> None:
+    for fix in truth.fix.itertuples():
+        place = f"{fix.lat:.1f}°N {fix.lon:.1f}°E"
+        progress.info("%s  truth: %s, %.0f hPa, %.0f kt", short(truth.time), place, fix.mslp_hpa, fix.vmax_kt)
+
+
+def _cycle(case: Case, folder: Path, store: str, free_store: str) -> Demo:
+    assimilating, free = (
+        open_context(load_experiment(folder / name), folder / name, url)
+        for name, url in ((EXPERIMENT, store), (FREE_RUN, free_store))
+    )
+    computed = 0
+    for context, label in ((assimilating, "with"), (free, "without")):
+        progress.info("Cycling %s observations", label)
+        computed += run_experiment(context, case.end)
+    return Demo(folder / EXPERIMENT, assimilating, free, computed)
