@@ -45,6 +45,8 @@ def configure() -> None:
     """Set Prefect's defaults, which it reads when it is imported."""
     for name, value in {**_ENVIRONMENT, "PREFECT_HOME": str(home() / "prefect")}.items():
         os.environ.setdefault(name, value)
+    with contextlib.suppress(OSError):  # a command that needs the folder says what is wrong with it
+        Path(os.environ["PREFECT_HOME"]).mkdir(parents=True, exist_ok=True)
 
 
 def _prefect_home() -> Path:
