@@ -151,6 +151,8 @@ def _observation_space(
             rows = wanted & (variables == name)
             if name not in backgrounds:
                 raise ArrayError(f"'{name}' is observed, but the ensemble has only {', '.join(backgrounds)}")
+            if backgrounds[name].ndim == 4 and (unplaced := rows & np.isnan(pressure)).any():
+                raise ArrayError(f"observation {np.argmax(unplaced)} has no pressure, and '{name}' has levels")
             equivalents[rows] = _interpolate(backgrounds[name], mesh, lat[rows], lon[rows], log_pressure[rows])
     equivalents = np.asarray(equivalents, float)
     require_shape((len(table), members), equivalents=equivalents)

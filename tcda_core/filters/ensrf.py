@@ -96,14 +96,15 @@ def serial_transform(
     """Compose the steps of the `chosen` serial priors, last first, into [W, w̄] in work[0]."""
     compact()
     members = perturbations.shape[1]
-    result, change = work[0], work[1]
+    result, change, prior = work[0], work[1], work[2]
     for i in range(members):
         for k in range(members + 1):
             result[i, k] = 1.0 if i == k else 0.0
     for n in range(len(chosen) - 1, -1, -1):
         j = chosen[n]
+        scale_row(prior[0], perturbations[j], members, 1.0, False)
         scale, alpha = _gain_factors(perturbations[j], members, variance[j])
         gain = tapers[n] * scale
-        multiply(change, perturbations[j:], result, (1, members + 1, members), -alpha * gain, False, False)
+        multiply(change, prior, result, (1, members + 1, members), -alpha * gain, False, False)
         change[0, members] += gain * innovations[j]
-        multiply(result, perturbations[j:], change, (members, members + 1, 1), 1.0, True, True)
+        multiply(result, prior, change, (members, members + 1, 1), 1.0, True, True)

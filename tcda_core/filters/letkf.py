@@ -29,7 +29,7 @@ def local_weights(
     """
     y = np.asarray(perturbations)
     dtype = np.float32 if y.dtype == np.float32 else np.float64
-    y, d, r = (np.asarray(values, dtype, order="C") for values in (y, innovations, precision))
+    y, d, r = _plain(y, dtype), _plain(innovations, dtype), _plain(precision, dtype)
     if y.ndim != 2 or y.shape[1] < 2:
         raise ArrayError(f"perturbations must be [observations, members] with two members or more, not {y.shape}")
     count, members = y.shape
@@ -54,6 +54,12 @@ def local_weights(
         mean[:], weights[:] = local_weights(y.astype(float), d, r, inflation)
         return mean, weights
     return _by_singular_values(y, d, r, inflation)
+
+
+def _plain(values: ArrayLike, dtype: type) -> np.ndarray:
+    """Contiguous and writeable, as any other kind of array would have the kernel compiled again."""
+    array: np.ndarray = np.asarray(values, dtype, order="C")
+    return array if array.flags.writeable else array.copy()
 
 
 @kernel

@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from tcda_core.constants import EARTH_RADIUS
 from tcda_core.filters.simd import kernel, subroutine
@@ -51,9 +50,6 @@ class Neighbours(NamedTuple):
     starts: np.ndarray
     indices: np.ndarray
     tapers: np.ndarray
-
-    def matrix(self, points: int) -> sparse.csr_array:
-        return sparse.csr_array((self.tapers, self.indices, self.starts), shape=(len(self.starts) - 1, points))
 
 
 class Search:
