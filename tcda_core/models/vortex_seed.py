@@ -15,13 +15,15 @@ DEPTH = 2.2  # in ln p: the vortex ends near 110 hPa
 DECAY = 0.7  # far out, the wind falls as r to the minus this
 SHARPNESS = 3.0  # of the peak; a rounder one gives too low a pressure for its wind
 CORE_HUMIDITY = 0.9  # relative
+MOIST_WARMING = 3.0  # K: warmth beyond this is that of sinking air, and brings no moisture
+REDUCTION = 0.8  # least ratio of 10 m to balanced wind; the log law alone would make a typhoon far too deep
 SMALLEST_CORE = 1.5  # grid lengths
 
 
 def seed_vortex(
     atmosphere: Atmosphere, lat: float, lon: float, vmax_ms: float, rmw_km: float, outer_radius_km: float | None = None
 ) -> Atmosphere:
-    """A sigma-level view with a cyclone added whose 10 m wind is `vmax_ms` at `rmw_km`, in either hemisphere.
+    """A sigma-level view with a cyclone added for a 10 m wind of `vmax_ms` at `rmw_km`, in either hemisphere.
 
     The wind is V(r)·Z(p). V is a modified Rankine profile with a rounded peak, tapered to nothing at `outer_radius_km`
     (by default 900 km, or three times `rmw_km` if that is more). Geopotential follows from gradient balance and
@@ -43,7 +45,7 @@ def seed_vortex(
         raise InputError(f"a vortex's outer radius must exceed its radius of maximum wind, {rmw / 1e3:.0f} km")
     strongest = np.array([float(vmax_ms)])
     for _ in range(4):
-        strongest = vmax_ms / ten_metre_factor(strongest, atmosphere.lowest_level_height[centre])
+        strongest = vmax_ms / ten_metre_factor(strongest, atmosphere.lowest_level_height[centre]).clip(REDUCTION)
 
     inside = radius < outer
     coriolis = 2.0 * EARTH_ROTATION * abs(np.sin(np.radians(lat)))
@@ -60,10 +62,8 @@ def seed_vortex(
     share, slope = _vertical_profile(rise)
     tv = virtual_temperature(t, q) - slope * (2.0 * share * centrifugal + geostrophic) / R_DRY
     core = _taper(radius[inside] / min(outer, 6.0 * rmw)) * np.interp(rise, [1.2, 1.8], [1.0, 0.0])
-    ambient = q
-    for _ in range(3):
-        saturated = saturation_humidity(tv / (1.0 + VIRTUAL * q), pressure)
-        q = ambient + core * np.maximum(CORE_HUMIDITY * saturated - ambient, 0.0)
+    saturated = saturation_humidity(np.minimum(tv / (1.0 + VIRTUAL * q), t + MOIST_WARMING), pressure)
+    q = q + core * np.maximum(CORE_HUMIDITY * saturated - q, 0.0)
 
     fields["u"][:, inside], fields["v"][:, inside] = u + share * speed * east[inside], v + share * speed * north[inside]
     fields["t"][:, inside], fields["q"][:, inside] = tv / (1.0 + VIRTUAL * q), q
