@@ -46,6 +46,8 @@ def read_aspen(path: Path, label: str, settings: OfflineQcSettings) -> Reading:
     except (OSError, RuntimeError) as error:
         raise InputError(f"{label}: is a truncated or damaged netCDF file ({error})") from None
 
+    levels["dew_point"][~np.isnan(levels["relative_humidity"] + levels["t"])] = np.nan  # it is derived from these
+
     # Winds are sampled twice as often as pressure, and each sensor has gaps of its own.
     measured = ~np.isnan(levels["pressure"])
     for name in ("pressure", "height"):

@@ -38,7 +38,7 @@ class Frame:
 
 
 def is_bufr(head: bytes) -> bool:
-    return head.startswith(b"BUFR\x00") or _START.search(head) is not None
+    return head == b"BUFR" or head.startswith(b"BUFR\x00") or _START.search(head) is not None
 
 
 def find_messages(path: Path, label: str) -> tuple[list[Frame], list[str]]:

@@ -98,6 +98,8 @@ def _open(member: Member, budget: _Budget, depth: int) -> Iterator[Member]:
         return
     if depth == MAX_DEPTH:
         raise InputError(f"{member.label}: containers are nested more than {MAX_DEPTH} deep")
+    if depth:
+        budget.used_bytes -= member.path.stat().st_size  # an inner container counts by its contents
     before = budget.members
     with tempfile.TemporaryDirectory(prefix="tcda-") as folder:
         target = Path(folder) / "member"
@@ -105,8 +107,6 @@ def _open(member: Member, budget: _Budget, depth: int) -> Iterator[Member]:
             yield from _open(Member(label, target), budget, depth + 1)
     if budget.members == before:
         raise InputError(f"{member.label}: the archive holds no files")
-    if depth:
-        budget.used_bytes -= member.path.stat().st_size  # an inner container counts by its contents
 
 
 _Entries = Iterator[tuple[str, int, IO[bytes]]]  # label, declared size, contents

@@ -39,9 +39,10 @@ def level_rows(levels: Mapping[str, np.ndarray], observed: Mapping[str, Observed
     `levels` holds time, lat, lon, pressure, height, platform, station and any other column that a level's
     variables share.
     """
-    present = np.stack([~np.isnan(each.value) for each in observed.values()], axis=1)
-    counts = present.sum(axis=1)
-    rows = {name: np.repeat(column, counts) for name, column in levels.items()}
+    present = np.stack([~np.isnan(each.value) for each in observed.values()])
+    counts = present.sum(axis=0, dtype=np.int8).astype(np.intp)
+    level = np.repeat(np.arange(len(counts)), counts)
+    rows = {name: column.take(level) for name, column in levels.items()}
     total = len(rows["time"])
     rows |= {
         "variable": np.empty(total, np.int8),
@@ -52,7 +53,9 @@ def level_rows(levels: Mapping[str, np.ndarray], observed: Mapping[str, Observed
     }
     next_row = np.cumsum(counts) - counts
     for column, (variable, each) in enumerate(observed.items()):
-        source = np.flatnonzero(present[:, column])
+        source = np.flatnonzero(present[column])
+        if not len(source):
+            continue
         target = next_row[source]
         next_row[source] += 1
         rows["variable"][target] = VARIABLES.index(variable)

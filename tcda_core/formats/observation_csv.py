@@ -46,11 +46,12 @@ def read_observation_csv(path: Path, label: str) -> Reading | None:
         columns = {name: column for name, column in zip(names, zip(*cells, strict=True), strict=True) if name}
         tables.append(_table(columns, numbers, separator, factors, skipped))
     table = join_tables(tables)
-    _require_si(table, label)
+    if "pressure" not in factors:
+        _require_pascals(table, label)
     return Reading(
         table,
         skipped=[f"{label}: line {number}: {cause}" for number, cause in sorted(skipped)],
-        notes=[] if tables or skipped else [f"{label}: has a header but no rows"],
+        notes=_unit_notes(table, label) if tables or skipped else [f"{label}: has a header but no rows"],
     )
 
 
@@ -130,8 +131,8 @@ def _table(
     parsers = csv_cells.parsers(mark)
     columns = {name: _parse(name, column, parsers[name], faults) for name, column in cells.items()}
     table = observation_table(columns)
-    for name in {"pressure"} & set(factors):
-        table[name] = np.round(table[name] * factors[name], 6)
+    if factors.get("pressure", 1.0) != 1.0:
+        table["pressure"] = np.round(table["pressure"] * factors["pressure"], 6)
     rejected = (table["offline_qc"] != OK).to_numpy()  # such rows may be listed for the very thing that they lack
     for name in ("time", "lat", "lon", "value"):
         for row in np.flatnonzero(table[name].isna().to_numpy() & ~rejected):
@@ -158,15 +159,17 @@ def _parse(name: str, cells: tuple[str, ...], parse: Callable[[str], Any], fault
     return pd.Series(values, dtype=dtype).take(index).reset_index(drop=True)
 
 
-def _require_si(table: pd.DataFrame, label: str) -> None:
-    """Refuse a file whose every pressure or temperature is plainly in other units, which range checks might pass."""
-    table = table[table["offline_qc"] == OK]
-    variable = table["variable"]
-    checks = (
-        (table["pressure"], 1100.0, "every pressure is 1100 or less; give Pa, or name the column pressure_hpa"),
-        (table["value"][variable.isin(("ps", "slp"))], 1100.0, "every ps and slp is 1100 or less; give Pa, not hPa"),
-        (table["value"][variable == "t"], 60.0, "every t is 60 or less; give K, not °C"),
-    )
-    for values, limit, message in checks:
-        if values.count() > 1 and values.max() <= limit:
-            raise InputError(f"{label}: {message}")
+def _require_pascals(table: pd.DataFrame, label: str) -> None:
+    """Pressures in hPa would pass every range check, as levels of the stratosphere."""
+    if table["pressure"][table["offline_qc"] == OK].max() <= 1100.0:
+        raise InputError(f"{label}: every pressure is 1100 or less; head the column pressure_hpa or pressure_pa")
+
+
+def _unit_notes(table: pd.DataFrame, label: str) -> list[str]:
+    """Why the range checks are about to reject every row of a variable."""
+    mistakes = (("ps", 1100.0, "Pa, not hPa"), ("slp", 1100.0, "Pa, not hPa"), ("t", 60.0, "K, not °C"))
+    values = table["value"].groupby(table["variable"], observed=True)
+    largest, least = values.max(), values.min()
+    wrong = [(name, unit) for name, limit, unit in mistakes if largest.get(name, np.nan) <= limit]
+    wrong += [("q", "kg/kg, not g/kg")] * bool(least.get("q", 0.0) > 0.045)
+    return [f"{label}: every {name} is out of range; give {unit}" for name, unit in wrong]

@@ -19,7 +19,6 @@ from tcda_core.formats.text import is_text
 from tcda_core.formats.wmo_bufr.reader import read_wmo_bufr
 from tcda_core.observations.errors import with_errors
 from tcda_core.observations.table import join_tables, observation_table
-from tcda_core.tracking.fixes import fix_table
 
 __all__ = ["Reading", "read_observations"]
 
@@ -57,7 +56,7 @@ def read_observations(path: Path, label: str | None = None, settings: OfflineQcS
     fixes = [reading.fixes for reading in readings if len(reading.fixes)]
     return Reading(
         table=tables[0] if len(tables) == 1 else join_tables(tables),
-        fixes=fix_table(pd.concat(fixes) if fixes else None),
+        fixes=pd.concat(fixes, ignore_index=True) if fixes else readings[0].fixes,
         skipped=[line for reading in readings for line in reading.skipped] + foreign,
         notes=[line for reading in readings for line in reading.notes],
     )

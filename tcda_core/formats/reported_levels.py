@@ -31,6 +31,8 @@ def levels_table(parts: Sequence[Columns], settings: OfflineQcSettings) -> pd.Da
     height[ground & (platform == _DROPSONDE) & np.isnan(levels["height"])] = 0.0
     height[(platform == _MARINE) & np.isnan(height) & np.isnan(levels["slp"])] = 0.0
     pressure = _pressure(levels, height)
+    # Both pressures come from one barometer, and the station's own owes nothing to a reduction formula.
+    measured = ~np.isnan(levels["pressure"] + height) & ~ranges.outside(levels["pressure"], ranges.VALUES["ps"])
     observed = {
         **_winds(levels, surface, settings.min_satellite_wind_confidence),
         "t": Observed(np.round(levels["t"], 3), mark=levels["t_mark"]),
@@ -38,7 +40,7 @@ def levels_table(parts: Sequence[Columns], settings: OfflineQcSettings) -> pd.Da
         "ps": Observed(
             np.where(ground, levels["pressure"], np.nan), reason=first_reason((reasons.NO_HEIGHT, np.isnan(height)))
         ),
-        "slp": Observed(levels["slp"]),
+        "slp": Observed(levels["slp"], reason=first_reason((reasons.REDUNDANT, measured))),
     }
     station, stations = pd.factorize(levels["station"])
     columns = {

@@ -1,11 +1,13 @@
 """Observation errors: the user's rules, else the file's own, else a built-in table."""
 
+import functools
 from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
 from tcda_core.config.offline_qc import ErrorRule, OfflineQcSettings
+from tcda_core.observations.keys import among
 from tcda_core.observations.ranges import PRESSURE, bounded_saturation
 from tcda_core.observations.reference_atmosphere import STANDARD_PRESSURE, standard_temperature
 
@@ -58,13 +60,14 @@ def humidity_error(fraction: np.ndarray, q: np.ndarray, t: np.ndarray, pressure:
 def _by_rules(table: pd.DataFrame, rows: np.ndarray, rules: Iterable[ErrorRule]) -> np.ndarray:
     """The error that the last matching rule gives each of these rows, or NaN."""
     keys = table[["variable", "platform", "report_type"]].iloc[rows]
+    matching = functools.cache(functools.partial(among, keys))
     pressure = table["pressure"].to_numpy()[rows]
     log_pressure = np.log(np.clip(np.nan_to_num(pressure, nan=STANDARD_PRESSURE), *PRESSURE) / 100.0)
     error = np.full(len(rows), np.nan)
     for rule in rules:
-        match = keys["variable"].isin(rule.variables).to_numpy()
+        match = matching("variable", *rule.variables)
         if rule.platforms:
-            match = match & keys["platform"].isin(rule.platforms).to_numpy()
+            match = match & matching("platform", *rule.platforms)
         if rule.report_types:
             match = match & keys["report_type"].isin(rule.report_types).to_numpy(dtype=bool)
         if isinstance(rule.error, tuple):
@@ -72,7 +75,7 @@ def _by_rules(table: pd.DataFrame, rows: np.ndarray, rules: Iterable[ErrorRule])
             error[match] = np.round(np.interp(log_pressure[match], np.log(levels), errors), 3)
         else:
             error[match] = rule.error
-    humid = (keys["variable"] == "q").to_numpy() & ~np.isnan(error)
+    humid = matching("variable", "q") & ~np.isnan(error)
     if humid.any():
         q = table["value"].to_numpy()[rows[humid]]
         error[humid] = humidity_error(error[humid], q, _temperature(table, rows[humid]), pressure[humid])

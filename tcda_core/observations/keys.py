@@ -30,12 +30,15 @@ def first_of_each(group: np.ndarray, *preferences: np.ndarray) -> np.ndarray:
 
 
 def codes(table: pd.DataFrame, name: str) -> np.ndarray:
-    return table[name].cat.codes.to_numpy()
+    return np.asarray(table[name].array.codes)
 
 
 def among(table: pd.DataFrame, name: str, *labels: str) -> np.ndarray:
     """Whether each row of a categorical column has one of these labels."""
-    return np.append(table[name].cat.categories.isin(labels), False)[codes(table, name)]
+    column = table[name].array
+    wanted = set(labels)
+    chosen = [code for code, label in enumerate(column.categories.tolist()) if label in wanted]
+    return np.isin(column.codes, np.array(chosen, column.codes.dtype), kind="sort" if len(chosen) < 10 else "table")
 
 
 def seconds(table: pd.DataFrame) -> np.ndarray:

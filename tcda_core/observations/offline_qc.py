@@ -10,9 +10,9 @@ import pandas as pd
 
 from tcda_core.config.offline_qc import OfflineQcSettings, Superob, Thin
 from tcda_core.observations import ranges, reasons
-from tcda_core.observations.duplicates import find_duplicates, find_redundant
-from tcda_core.observations.keys import among, codes, row_keys, seconds
-from tcda_core.observations.table import OK, join_tables, observation_table
+from tcda_core.observations.duplicates import find_duplicates
+from tcda_core.observations.keys import among, codes, group_numbers, seconds
+from tcda_core.observations.table import OK, join_tables
 from tcda_core.observations.thinning import superob, thin, thin_soundings
 
 SYNTHETIC_REPORT_TYPES = (111, 112, 210)
@@ -30,7 +30,9 @@ class _Verdicts:
 
     def reject(self, reason: str, failed: np.ndarray) -> None:
         """`failed` is a mask, or row numbers."""
-        rows = np.flatnonzero(failed & self.ok) if failed.dtype == bool else failed[self.ok[failed]]
+        self.overrule(reason, failed & self.ok if failed.dtype == bool else failed[self.ok[failed]])
+
+    def overrule(self, reason: str, rows: np.ndarray) -> None:
         self.codes[rows], self.ok[rows] = reasons.ALL.index(reason), False
 
     def applied(self, table: pd.DataFrame) -> pd.DataFrame:
@@ -45,10 +47,10 @@ def offline_qc(
     The window is (start, end], so that an observation belongs to one cycle. With no window nothing is thinned or
     averaged, and the rows are those of the files.
     """
-    table = observation_table(table)
+    table = table.reset_index(drop=True)
     verdicts = _Verdicts(table)
     mark = table["quality_mark"].to_numpy(dtype=np.int16, na_value=0)
-    verdicts.reject(reasons.QUALITY_MARK, mark >= settings.reject_quality_mark)
+    verdicts.overrule(reasons.QUALITY_MARK, mark >= settings.reject_quality_mark)
     if not settings.use_synthetic:
         report_type = table["report_type"].to_numpy(dtype=np.int16, na_value=0)
         verdicts.reject(reasons.SYNTHETIC, np.isin(report_type, SYNTHETIC_REPORT_TYPES))
@@ -57,7 +59,6 @@ def offline_qc(
         verdicts.reject(reasons.BLACKLISTED, _of_stations(table, lambda name: _is_listed(name, settings.blacklist)))
     # Before the window, so that the two copies of a level cannot go to two cycles.
     verdicts.reject(reasons.DUPLICATE, find_duplicates(table, verdicts.ok))
-    verdicts.reject(reasons.REDUNDANT, find_redundant(table, verdicts.ok))
     if window is not None:
         time = table["time"].to_numpy()
         start, end = (np.datetime64(edge, "s") for edge in window)
@@ -75,28 +76,28 @@ def _check_ranges(table: pd.DataFrame, verdicts: _Verdicts) -> None:
     verdicts.reject(reasons.NO_POSITION, ~(np.abs(lat) <= 90.0) | ~np.isfinite(lon))
     aloft = ~among(table, "variable", *_SURFACE_VARIABLES)
     verdicts.reject(reasons.NO_PRESSURE, aloft & np.isnan(pressure))
-    limits = [ranges.VALUES.get(name, (np.nan, np.nan)) for name in [*table["variable"].cat.categories, None]]
-    low, high = (limit[codes(table, "variable")] for limit in np.array(limits).T)
-    impossible = ~((value >= low) & (value <= high))
-    verdicts.reject(reasons.OUT_OF_RANGE, impossible | (aloft & ranges.outside(pressure, ranges.PRESSURE)))
-    verdicts.reject(reasons.OUT_OF_RANGE, _impossible_winds(table, high))
+    possible = np.zeros(len(table), bool)
+    for variable, (low, high) in ranges.VALUES.items():
+        possible |= among(table, "variable", variable) & (value >= low) & (value <= high)
+    verdicts.reject(reasons.OUT_OF_RANGE, ~possible | (aloft & ranges.outside(pressure, ranges.PRESSURE)))
+    verdicts.reject(reasons.OUT_OF_RANGE, _too_fast(table, "u", "v", ranges.MAX_WIND))
+    verdicts.reject(reasons.OUT_OF_RANGE, _too_fast(table, "u10", "v10", ranges.MAX_SURFACE_WIND))
 
 
-def _impossible_winds(table: pd.DataFrame, limit: np.ndarray) -> np.ndarray:
-    """The rows of both components of each wind whose speed is past its limit."""
-    size = np.abs(table["value"].to_numpy())
-    wind = among(table, "variable", "u", "v", "u10", "v10")
-    strong = wind & (size > limit / np.sqrt(2.0))  # such a wind has at least one component this large
+def _too_fast(table: pd.DataFrame, east: str, north: str, limit: float) -> np.ndarray:
+    """The rows of both components of each wind whose speed is past the limit."""
+    value, wind = table["value"].to_numpy(), among(table, "variable", east, north)
+    half = limit / np.sqrt(2.0)  # such a wind has at least one component this large
+    strong = wind & ranges.outside(value, (-half, half))
     if not strong.any():
         return np.flatnonzero(strong)
     rows = np.flatnonzero(wind & np.isin(seconds(table), seconds(table)[strong]))
     winds = table.iloc[rows]
-    at_10m = among(winds, "variable", "u10", "v10")
-    place = (winds[name].to_numpy() for name in ("lat", "lon", "pressure"))
-    level = pd.factorize(row_keys(codes(winds, "station"), seconds(winds), at_10m, *place))[0]
+    place = (np.nan_to_num(winds[name].to_numpy()) for name in ("lat", "lon", "pressure"))
+    level = group_numbers(codes(winds, "station"), seconds(winds), *place)
     components = np.zeros((len(rows), 2))
-    np.fmax.at(components, (level, among(winds, "variable", "v", "v10").astype(int)), size[rows])
-    return rows[np.hypot(*components[level].T) > limit[rows]]
+    np.fmax.at(components, (level, among(winds, "variable", north).astype(int)), np.abs(value[rows]))
+    return rows[np.hypot(*components[level].T) > limit]
 
 
 def _of_stations(table: pd.DataFrame, chosen: Callable[[str], bool]) -> np.ndarray:

@@ -54,15 +54,15 @@ def superob(table: pd.DataFrame, settings: Superob) -> tuple[np.ndarray, np.ndar
 def thin_soundings(table: pd.DataFrame, layer_hpa: float) -> np.ndarray:
     """True for the rows kept: all of an ordinary sounding, and of a dense one the nearest to each multiple of a layer.
 
-    Levels are counted by station and variable, within 3° and an hour, so that a station's several launches, or
-    soundings with no station, are not taken for one.
+    Levels are counted by station, variable and hour, so that a station's several launches are not taken for one.
+    With no station, they are counted by 1° square.
     """
-    place = (np.floor(table[name].to_numpy() / 3.0) for name in ("lat", "lon"))
-    stretch = group_numbers(codes(table, "station"), codes(table, "variable"), seconds(table) // 3600, *place)
-    profile = group_numbers(codes(table, "station"), codes(table, "variable"))
-    longest = np.zeros(len(table), np.int64)
-    np.maximum.at(longest, profile, np.bincount(stretch)[stretch])
-    kept = longest[profile] <= DENSE_SOUNDING_LEVELS
+    anonymous = among(table, "station", "")
+    series = codes(table, "station").astype(np.int64) * 256 + codes(table, "variable")
+    if anonymous.any():
+        series = group_numbers(series, *(np.floor(table[name].to_numpy()) * anonymous for name in ("lat", "lon")))
+    stretch = group_numbers(series * 2**24 + seconds(table) // 3600)
+    kept = ~np.isin(series, series[(np.bincount(stretch) > DENSE_SOUNDING_LEVELS)[stretch]])
     dense = np.flatnonzero(~kept)
     layers = table["pressure"].to_numpy()[dense] / (100.0 * layer_hpa)
     layer = group_numbers(stretch[dense], np.rint(layers))

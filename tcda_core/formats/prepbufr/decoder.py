@@ -1,9 +1,10 @@
 """Decodes NCEP BUFR a few megabytes at a time, and finds values by mnemonic. The only user of earth2bufr."""
 
+import functools
 import re
 import tempfile
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO
 
@@ -13,7 +14,10 @@ import pyarrow as pa
 
 from tcda_core.formats.bufr_framing import TABLE_CATEGORY, Frame
 
-CHUNK_BYTES = 2 * 1024**2  # decoded, a chunk takes some 20 times as much
+CHUNK_BYTES = 4 * 1024**2  # decoded, a chunk takes about seven times as much
+
+# For each mnemonic, the index of the field that is it or holds it, and in the second case that field's own layout.
+Layout = dict[str, tuple[int, "Layout | None"]]
 
 
 @dataclass(frozen=True)
@@ -24,35 +28,41 @@ class Group:
     """
 
     elements: pa.StructArray
+    layout: Layout
     index: np.ndarray
     """Into `elements`; −1 where the level has none."""
     depth: np.ndarray
     """How many elements the level has from this one on: in an event stack, this event and the older ones."""
+    _children: dict[int, "Group"] = field(default_factory=dict)
 
     def has(self, mnemonic: str) -> bool:
-        return _route(self.elements.type, mnemonic) is not None
+        return mnemonic in self.layout
 
     def holding(self, mnemonic: str) -> "Group":
         """The first element of the nested sequence that holds the mnemonic: of an event stack, the newest event."""
-        group = self
-        for name in _route(self.elements.type, mnemonic) or ():
-            lists = group.elements.field(name)
+        position, layout = self.layout.get(mnemonic, (0, None))
+        if layout is None:
+            return self
+        if position not in self._children:
+            lists = self.elements.field(position)
             offsets = lists.offsets.to_numpy()
-            start = offsets[group.index]
-            depth = np.append(np.diff(offsets), 0)[group.index]
-            group = Group(lists.values, np.where(depth > 0, start, -1), depth)
-        return group
+            depth = np.diff(offsets, append=offsets[-1]).take(self.index)
+            start = np.where(depth > 0, offsets.take(self.index), np.intp(-1))
+            self._children[position] = Group(lists.values, layout, start.astype(np.intp, copy=False), depth)
+        return self._children[position].holding(mnemonic)
 
     def older(self, steps: np.ndarray | int) -> "Group":
-        return Group(self.elements, np.where(self.depth > steps, self.index + steps, -1), self.depth - steps)
+        index = np.where(self.depth > steps, self.index + steps, -1)
+        return Group(self.elements, self.layout, index, self.depth - steps)
 
     def __getitem__(self, mnemonic: str) -> np.ndarray:
         """The value at each level, or NaN."""
-        if not self.has(mnemonic):
-            return np.full(len(self.index), np.nan)
-        group = self.holding(mnemonic)
-        values = group.elements.field(mnemonic).cast(pa.float64()).to_numpy(zero_copy_only=False)
-        return np.append(values, np.nan)[group.index]
+        if self.has(mnemonic):
+            group = self.holding(mnemonic)
+            values = group.elements.field(group.layout[mnemonic][0])
+            if pa.types.is_floating(values.type) or pa.types.is_integer(values.type):
+                return np.append(values.to_numpy(zero_copy_only=False), np.nan).take(group.index)
+        return np.full(len(self.index), np.nan)
 
 
 @dataclass(frozen=True)
@@ -67,8 +77,9 @@ class Batch:
 
     def stations(self) -> tuple[np.ndarray, list[str]]:
         """Each level's station, as an index into a list of ids."""
-        encoded = self.reports.elements.field("SID").fill_null("").dictionary_encode()
-        return encoded.indices.to_numpy()[self.reports.index], encoded.dictionary.to_pylist()
+        encoded = self.reports.elements.field("SID").dictionary_encode(null_encoding="encode")
+        ids = [str(text or "").strip(" \0") for text in encoded.dictionary.to_numpy(zero_copy_only=False)]
+        return encoded.indices.to_numpy()[self.reports.index], ids
 
 
 def decode(path: Path, label: str, frames: Sequence[Frame], skipped: list[str]) -> Iterator[Batch]:
@@ -107,7 +118,10 @@ def _decode(
     try:
         with earth2bufr.open_bufr(scratch, strict=True) as source:
             batches = list(source.iter_batches(messages_per_batch=len(messages)))
-    except ValueError as error:
+    except BaseException as error:
+        # Garbled tables can make the decoder panic, which Python sees as a class with no importable name.
+        if not isinstance(error, ValueError) and type(error).__name__ != "PanicException":
+            raise
         if len(messages) == 1:
             cause = re.sub(r"^Source BUFR message[^:]*: ", "", str(error))
             skipped.append(f"{messages[0].place(label)}: cannot be decoded ({cause})")
@@ -120,23 +134,28 @@ def _decode(
 
 
 def _by_level(reports: pa.StructArray, frames: Sequence[Frame]) -> Batch:
+    layout = _layout(reports.type)
+    position, level_layout = layout.get("CAT", (0, None))  # every level starts with its category
     levels, report = reports, np.arange(len(reports))
     level = report
-    if route := _route(reports.type, "CAT"):
-        lists = reports.field(route[0])
+    if level_layout:
+        lists = reports.field(position)
         offsets = lists.offsets.to_numpy()
         levels, report, level = lists.values, np.repeat(report, np.diff(offsets)), np.arange(offsets[0], offsets[-1])
     one = np.ones(len(level), np.int32)
-    frame_index = reports.field("_source_message_index").to_numpy().astype(np.intp)[report]
-    return Batch(Group(reports, report, one), Group(levels, level, one), frames, frame_index)
+    message = reports.field("_source_message_index").to_numpy().astype(np.intp)
+    used, frame_index = np.unique(message, return_inverse=True)
+    by_level = Group(levels, level_layout or layout, level, one)
+    return Batch(Group(reports, layout, report, one), by_level, [frames[at] for at in used], frame_index[report])
 
 
-def _route(struct: pa.StructType, mnemonic: str) -> tuple[str, ...] | None:
-    """The names of the nested lists that lead to a mnemonic."""
-    if struct.get_field_index(mnemonic) >= 0:
-        return ()
-    for field in struct:
-        nested = pa.types.is_list(field.type) and pa.types.is_struct(field.type.value_type)
-        if nested and (rest := _route(field.type.value_type, mnemonic)) is not None:
-            return (field.name, *rest)
-    return None
+@functools.lru_cache(maxsize=1024)
+def _layout(struct: pa.StructType) -> Layout:
+    layout: Layout = {}
+    for position, member in reversed(list(enumerate(struct))):
+        if pa.types.is_list(member.type) and pa.types.is_struct(member.type.value_type):
+            nested = _layout(member.type.value_type)
+            layout |= dict.fromkeys(nested, (position, nested))
+        else:
+            layout[member.name] = (position, None)
+    return layout

@@ -29,6 +29,7 @@ from tcda_core.observations.errors import humidity_error
 
 VIRTUAL_TEMPERATURE_PROGRAM = 8
 SURFACE_CATEGORY = 0
+UNUSED_TYPE_MARK = 9
 SURFACE_MARKER_HPA = 1070.0  # in research dropsonde files; the height field then holds the pressure in hPa
 MISSING_HEIGHT = -99.0  # in the same files
 
@@ -54,8 +55,9 @@ def read_prepbufr(path: Path, label: str, frames: Sequence[Frame], settings: Off
     _move_markers_to_splash(rows, np.concatenate(markers))
     table = rows_table(rows, list(stations))
     if settings.dropsonde_drift:
-        everywhere = np.ones(len(table), bool)
-        table = with_drift(table, settings.dropsonde_fall_speed, everywhere, settings.reject_quality_mark)
+        # Research files place each level themselves, and a position that they repeat need not be the release point.
+        unplaced = ~np.isin(rows["report_type"], report_types.RESEARCH_DROPSONDES)
+        table = with_drift(table, settings.dropsonde_fall_speed, unplaced, settings.reject_quality_mark)
     return Reading(table, skipped=skipped)
 
 
@@ -79,24 +81,25 @@ def _rows(batch: Batch, stations: dict[str, int], settings: OfflineQcSettings) -
     pressure_mark = p["PQM"]
     misplaced = first_reason((reasons.PRESSURE_MARK, ~surface & (pressure_mark >= settings.reject_quality_mark)))
     q_error = humidity_error(levels["QOE"] / 10.0, humidity, temperature, pressure)
+    # A marker's humidity was computed at 1070 hPa, so it is too dry. The lowest level repeats it rightly.
+    q_reason = np.where(marker, first_reason((reasons.REDUNDANT, True)), misplaced)
+    mass = report_type < 200
+    bad_height = z["ZQM"] >= settings.reject_quality_mark
+    estimated = np.isin(report_type, report_types.ESTIMATED_STATION_PRESSURE)
     observed = {
         **_winds(wind, levels["WOE"], surface, report_type, misplaced),
         "t": Observed(temperature, levels["TOE"], t["TQM"], misplaced),
-        "q": Observed(humidity, q_error, q["QQM"], misplaced),
+        "q": Observed(humidity, q_error, q["QQM"], q_reason),
         "ps": Observed(
-            np.where(ground & (report_type < 200), pressure, np.nan),
+            np.where(ground & mass, pressure, np.nan),
             np.round(100.0 * levels["POE"], 2),
             pressure_mark,
-            first_reason(
-                (reasons.NO_HEIGHT, np.isnan(height)),
-                (reasons.REDUNDANT, np.isin(report_type, report_types.ESTIMATED_STATION_PRESSURE)),
-                (reasons.PRESSURE_MARK, z["ZQM"] >= settings.reject_quality_mark),
-            ),
+            first_reason((reasons.NO_HEIGHT, np.isnan(height) | bad_height), (reasons.REDUNDANT, estimated)),
         ),
-        "slp": _sea_level_pressure(levels, pressure_mark, report_type),
+        "slp": _sea_level_pressure(levels, pressure_mark, mass, estimated),
     }
     index, ids = batch.stations()
-    codes = np.array([stations.setdefault(text.strip(" \0"), len(stations)) for text in ids], np.int32)
+    codes = np.array([stations.setdefault(text, len(stations)) for text in ids], np.int32)
     columns = {
         **_time_and_place(batch),
         "pressure": pressure,
@@ -135,11 +138,17 @@ def _winds(
     return winds
 
 
-def _sea_level_pressure(levels: Group, pressure_mark: np.ndarray, report_type: np.ndarray) -> Observed:
-    """NCEP checks the station pressure alone. When that fails, the barometer's other reading must not stand in."""
-    value = np.where(report_type < 200, np.round(100.0 * levels["PMO"], 2), np.nan)
-    checked = ~np.isin(report_type, report_types.ESTIMATED_STATION_PRESSURE) | (pressure_mark != 9)
-    return Observed(value, mark=np.fmax(levels["PMQ"], np.where(checked, pressure_mark, np.nan)))
+def _sea_level_pressure(levels: Group, station_mark: np.ndarray, mass: np.ndarray, estimated: np.ndarray) -> Observed:
+    """Both pressures come from one barometer, so this one is used only where no station pressure was measured.
+
+    NCEP checks the station pressure alone. Its verdict holds for both, unless it only says that the type is unused.
+    """
+    verdict = np.where(estimated & (station_mark == UNUSED_TYPE_MARK), np.nan, station_mark)
+    return Observed(
+        np.where(mass, np.round(100.0 * levels["PMO"], 2), np.nan),
+        mark=np.fmax(levels["PMQ"], verdict),
+        reason=first_reason((reasons.REDUNDANT, ~estimated & ~np.isnan(station_mark))),
+    )
 
 
 def _time_and_place(batch: Batch) -> Columns:

@@ -14,6 +14,7 @@ import numpy as np
 
 from tcda_core.formats.netcdf_lock import ECCODES_LOCK
 
+MAX_VALUES = 30_000_000  # compression lets a few kilobytes stand for gigabytes
 ASSOCIATED_FIELD = 999_999  # ecCodes' code for the quality bits that precede an element
 _REPLICATION_FACTORS = (31_000, 31_001, 31_002, 31_011, 31_012)
 _CHANGE_REFERENCE, _END_OF_REFERENCES = 203_000, 203_255
@@ -129,12 +130,14 @@ def _cause(error: Exception) -> str:
 
 
 def _unpack(handle: Any) -> Message:
+    template = eccodes.codes_get_long_array(handle, "expandedDescriptors").tolist()
+    subsets = eccodes.codes_get_long(handle, "numberOfSubsets")
+    if len(template) * subsets > MAX_VALUES:
+        raise UndecodableError(f"it unpacks to more than the limit of {MAX_VALUES:,} values")
     eccodes.codes_set(handle, "skipExtraKeyAttributes", 1)
     eccodes.codes_set(handle, "unpack", 1)
-    template = eccodes.codes_get_long_array(handle, "expandedDescriptors").tolist()
     values = eccodes.codes_get_double_array(handle, "numericValues")
     values[values == eccodes.CODES_MISSING_DOUBLE] = np.nan
-    subsets = eccodes.codes_get_long(handle, "numberOfSubsets")
     read = _compressed if eccodes.codes_get_long(handle, "compressedData") else _uncompressed
     modern = eccodes.codes_get_long(handle, "edition") >= 4
     return Message(

@@ -3,6 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,6 @@ from tcda_core.formats.wmo_bufr import descriptors as d
 from tcda_core.formats.wmo_bufr.decoder import Message, UndecodableError, decode
 from tcda_core.formats.wmo_bufr.levels import READ_CATEGORIES, STORM, report_levels
 from tcda_core.formats.wmo_bufr.storms import storm_fixes
-from tcda_core.observations.table import observation_table
 from tcda_core.tracking.fixes import fix_table
 
 logger = logging.getLogger(__name__)
@@ -57,7 +57,10 @@ def read_wmo_bufr(path: Path, label: str, frames: Sequence[Frame], settings: Off
             else:
                 unused["of forecast tracks or other features, not storm reports"] += 1
     notes = [f"{label}: {count} message{'s' * (count > 1)} {why}" for why, count in unused.items()]
-    return Reading(levels_table(parts, settings) if parts else observation_table(), fix_table(fixes), skipped, notes)
+    reading = Reading(skipped=skipped, notes=notes)
+    if parts:
+        reading = replace(reading, table=levels_table(parts, settings))
+    return replace(reading, fixes=fix_table(fixes)) if fixes else reading
 
 
 def read_storm_reports(path: Path, label: str | None = None) -> pd.DataFrame:
