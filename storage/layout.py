@@ -56,6 +56,15 @@ def log(cycle: datetime, system: str, time: datetime, name: str) -> str:
     return f"logs/{cycle:%Y%m%d%H}/{system}-{time:%d%H%M}-{name}.log"
 
 
+def impact_folder(cycle: datetime) -> str:
+    return f"impact/{cycle:%Y%m%d%H}"
+
+
+def impact_claim(cycle: datetime) -> str:
+    """While this product exists, an impact estimate is waiting for the cycle's ensembles."""
+    return f"{impact_folder(cycle)}/work/claim"
+
+
 def forecast_folder(cycle: datetime) -> str:
     return f"{FORECASTS}/{cycle:%Y%m%d%H}"
 

@@ -30,6 +30,13 @@ class Results:
     def updates(self, system: System | None = None) -> list[Update]:
         return [update for cycle in self.cycles for update in cycle.updates if system in (None, update.system)]
 
+    def finest(self, asked: str | None = None) -> System:
+        """The system asked for, or else the regional one where it has cycled."""
+        for system in ("regional", "global"):
+            if asked in (None, system) and self.updates(system):
+                return system
+        raise StoreError(f"{self.store.label} has no finished {asked + ' ' if asked else ''}analysis")
+
     def update_at(self, time: datetime, system: System) -> Update:
         updates = self.updates(system)
         for update in updates:
@@ -44,6 +51,11 @@ class Results:
 
     def feedback(self, update: Update) -> pd.DataFrame:
         return self.store.open(update.summary).table("feedback")
+
+    def health(self, system: System) -> pd.DataFrame:
+        """The numbers of the health checks, for each analysis."""
+        rows = [{"time": u.time, **self.store.open(u.summary).facts["health"]} for u in self.updates(system)]
+        return pd.DataFrame(rows)
 
     @cached_property
     def tracks(self) -> pd.DataFrame:

@@ -43,6 +43,7 @@ def tidy_cycle(store: Store, experiment: Experiment, cycle: Cycle, latest: datet
     every = timedelta(hours=rules.ensemble_every_hours)
     for_good = (bool(every) and not (cycle.time - experiment.start) % every) or _is_branch_point(store, cycle)
     for_now = latest - cycle.time < rules.recent_ensembles * CYCLE or forecast_pending(store, cycle)
+    for_now = for_now or store.find(layout.impact_claim(cycle.time)) is not None
     keep = [layout.cycle(cycle.time), cycle.observations.name, *(update.summary.name for update in cycle.updates)]
     sweep(store, layout.cycle_folder(cycle.time), keep + [ref.name for ref in cycle.restarts if for_good or for_now])
     return for_now and not for_good
@@ -73,9 +74,9 @@ def discard_working_files(store: Store, cycle: datetime, update: Update, before:
         sweep(store, layout.update(cycle, before.system, before.time, ""), [before.summary.name])
 
 
-def untidy_cycles(store: Store) -> set[datetime]:
-    """The cycles that hold ensembles or working files."""
-    folders = {
-        path.split("/")[1] for path in store.files.sizes(layout.CYCLES) if "/work/" in path or "/ensemble-" in path
-    }
+def untidy_cycles(store: Store, times: Iterable[datetime] | None = None) -> set[datetime]:
+    """The cycles that hold ensembles or working files, of all or of those at `times`."""
+    places = [layout.CYCLES] if times is None else map(layout.cycle_folder, times)
+    paths = (path for place in places for path in store.files.sizes(place))
+    folders = {path.split("/")[1] for path in paths if "/work/" in path or "/ensemble-" in path}
     return {time for time in map(layout.parse_cycle, folders) if time is not None}

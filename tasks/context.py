@@ -1,14 +1,19 @@
 """What every task is given: the experiment and the way to its store."""
 
+import contextlib
+from collections.abc import Callable, Iterator
 from datetime import datetime
 
 import numpy as np
 
 from storage import sources
+from storage.errors import StoreError
+from storage.header import stored_experiment
 from storage.products import Ref, product_key
 from storage.store import Store
 from tcda_core.config.experiment import Experiment
 from tcda_core.config.paths import resolve
+from tcda_core.errors import InputError
 from tcda_core.randomness import generator
 
 
@@ -46,5 +51,21 @@ class Context:
     def gather(self, setting: str, cycle: datetime) -> tuple[list[sources.Source], list[str]]:
         return sources.gather(self.patterns(setting), cycle, self.experiment.inputs.anonymous)
 
+    @contextlib.contextmanager
+    def unless_unreadable(self, note: Callable[[str], None]) -> Iterator[None]:
+        """Around the fetching or reading of an input that `inputs.allow_unreadable` lets a cycle do without."""
+        try:
+            yield
+        except (InputError, StoreError) as error:
+            if not self.experiment.inputs.allow_unreadable:
+                raise
+            note(f"{str(error).rstrip('.')}; the cycle goes on without it")
+
     def require(self, setting: str, cycle: datetime) -> list[sources.Source]:
         return sources.require(self.patterns(setting), cycle, f"inputs.{setting}", self.experiment.inputs.anonymous)
+
+
+def stored_context(store: Store) -> Context:
+    """The context of an experiment that is known by its store alone."""
+    header = store.header()
+    return Context(stored_experiment(store), header["folder"], store.files.url, header["fingerprint"])

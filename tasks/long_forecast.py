@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
 from typing import Any
 
-import xarray as xr
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
@@ -22,6 +21,7 @@ from tasks.models import model_of
 from tasks.outside import outside_state, perturbed
 from tasks.plans import MEAN, Domain
 from tasks.storms import ensemble_fixes
+from tcda_core.config.systems import System
 from tcda_core.config.times import CYCLE, iso, short, steps
 from tcda_core.formats.cf_netcdf import atmosphere_dataset
 from tcda_core.models.atmosphere import Atmosphere
@@ -40,11 +40,11 @@ def domain_of(cycle: Cycle, update: Update) -> Domain:
 
 
 def forecast_views(
-    context: Context, cycle: Cycle, member: int, hours: int, step_factor: float = 1.0, start: str = "mean"
+    context: Context, cycle: Cycle, member: int, hours: int, step_factor: float = 1.0, unanalysed: System | None = None
 ) -> Iterator[tuple[Update, Atmosphere]]:
     """Every 3 hours of the global forecast and then of the regional one that it drives.
 
-    For the member `MEAN`, `start` picks the ensemble's `mean` or `background-mean`.
+    For the member `MEAN`, the system `unanalysed` starts from its background.
     """
     outer, inner = cycle.last("global"), cycle.last("regional")
     if inner is not None and member != MEAN and member not in inner.members:
@@ -52,7 +52,7 @@ def forecast_views(
     grid = model_of(context, domain_of(cycle, inner)).grid if inner else None
     end, driver = cycle.time + timedelta(hours=hours), []
     if outer is not None:
-        for view in _advance(context, cycle, outer, member, end, [], step_factor, start):
+        for view in _advance(context, cycle, outer, member, end, [], step_factor, unanalysed):
             driver += [crop(view, grid)] if grid else []
             yield outer, view
     elif grid is not None:
@@ -65,7 +65,7 @@ def forecast_views(
             view = crop(outside_state(context, time), grid)
             driver.append(view if member == MEAN else perturbed(context, view, member))
     if inner is not None and len(driver) > 1:
-        for view in _advance(context, cycle, inner, member, min(end, driver[-1].time), driver, step_factor, start):
+        for view in _advance(context, cycle, inner, member, min(end, driver[-1].time), driver, step_factor, unanalysed):
             yield inner, view
 
 
@@ -77,20 +77,19 @@ def _advance(
     end: datetime,
     driver: Sequence[Atmosphere],
     step_factor: float,
-    start: str,
+    unanalysed: System | None,
 ) -> Iterator[Atmosphere]:
     model, ensemble = model_of(context, domain_of(cycle, update)), context.store.open(update.ensemble)
-    background: xr.Dataset
     if member == MEAN:
-        state, background = read_mean(ensemble, start), read_mean(ensemble, "background-mean")
+        background = read_mean(ensemble, "background-mean")
+        state = background if unanalysed == update.system else read_mean(ensemble)
     else:
         state, background = read_member(ensemble, update.members.index(member))
     rng = None if member == MEAN else context.rng(cycle.time, member, f"{update.system} long forecast")
     log_path = layout.log(cycle.time, update.system, cycle.time, f"long-forecast-{_name(member)}")
     with model_folder(context, context.experiment.system(update.system).external is not None, log_path) as folder:
         run = Run(rng, driver, True, background, step_factor, deadline(context), max(member, 0), folder)
-        for state in model.advance(model.constrain(state), steps(cycle.time, end, DRIVER_STEP), run):  # noqa: B020
-            yield model.view(state)
+        yield from map(model.view, model.advance(model.constrain(state), steps(cycle.time, end, DRIVER_STEP), run))
 
 
 def _name(member: int) -> str:
@@ -109,7 +108,9 @@ def forecast_long(context: Context, cycle: Cycle, member: int) -> Ref:
     if context.store.holds(ref):
         return ref
     label = f"the forecast of {_name(member)} from {iso(cycle.time)}"
-    return context.store.save(ref, with_shorter_steps(lambda factor: _track(context, cycle, member, factor), label))
+    return context.store.save(
+        ref, with_shorter_steps(context, lambda factor: _track(context, cycle, member, factor), label)
+    )
 
 
 def _track(context: Context, cycle: Cycle, member: int, step_factor: float) -> dict[str, bytes]:

@@ -17,8 +17,7 @@ from tasks.models import model_of
 from tasks.plans import Pass
 from tcda_core.filters.inputs import ObservationSpace
 from tcda_core.filters.running_in_place import improvement, keep_pass, misfit
-from tcda_core.observations.online_qc import WINDS, screen
-from tcda_core.observations.passive import passive_space
+from tcda_core.observations.online_qc import WINDS, passive_space, screen
 
 log = logging.getLogger(__name__)
 

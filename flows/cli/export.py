@@ -6,13 +6,8 @@ from typing import Annotated
 
 import typer
 
-from flows.cli.options import StoreArgument, time_option
+from flows.cli.options import Grid, StoreArgument, time_option
 from tcda_core.errors import InputError
-
-
-class Grid(StrEnum):
-    REGIONAL = "regional"
-    GLOBAL = "global"
 
 
 class Product(StrEnum):
@@ -47,10 +42,8 @@ def export(
     from tcda_core.formats.csv_output import write_csv
 
     results = Results(Store(store))
-    if not results.updates():
-        raise InputError(f"{results.store.label} has no finished analysis yet")
-    system = grid.value if grid else "regional" if results.updates("regional") else "global"
-    latest = (results.updates(system) or results.updates())[-1].time
+    system = results.finest(grid and grid.value)
+    latest = results.updates(system)[-1].time
     if netcdf or feedback:
         update = results.update_at(time_option(cycle, "--cycle") if cycle else latest, system)
     if netcdf:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from flows.cli import dashboard, demo, export, files, init, run, scores, status
+from flows.cli import backfill, dashboard, demo, diagnose, export, files, impact, init, run, scores, serve, status
 from tcda_core.errors import TcdaError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -15,6 +15,8 @@ COMMANDS = (
     demo.demo,
     init.init,
     run.run,
+    backfill.backfill,
+    serve.serve,
     dashboard.dashboard,
     status.status,
     files.obs,
@@ -22,6 +24,8 @@ COMMANDS = (
     files.track,
     scores.verify,
     scores.compare,
+    diagnose.diagnose,
+    impact.impact,
     export.export,
 )
 for command in COMMANDS:

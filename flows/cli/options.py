@@ -1,6 +1,7 @@
 """Arguments that several commands share."""
 
 from datetime import datetime
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -16,6 +17,11 @@ Overrides = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Override a setting, as in regional.spacing_km=24."),
 ]
 Csv = Annotated[bool, typer.Option("--csv", help="Write CSV to standard output.")]
+
+
+class Grid(StrEnum):
+    REGIONAL = "regional"
+    GLOBAL = "global"
 
 
 def time_option(text: str, option: str) -> datetime:

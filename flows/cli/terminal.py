@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import os
 import re
 import sys
 from collections.abc import Iterator
@@ -65,8 +66,27 @@ def spinner() -> Iterator[None]:
             _HANDLER.status = None
 
 
+@contextlib.contextmanager
+def resumable() -> Iterator[None]:
+    """Around cycling: a spinner, and Ctrl-C ends the process at once."""
+    from flows.interrupts import stopping_at_once
+
+    def farewell() -> None:
+        clear = "\r\x1b[2K\x1b[?25h" if _ERRORS.is_terminal else ""  # the spinner's line, and its hidden cursor
+        _ERRORS.quiet = True
+        os.write(2, f"{clear}tcda: interrupted; the same command goes on from here\n".encode())
+
+    with stopping_at_once(farewell), spinner():
+        yield
+
+
 def say(text: str, style: str = "") -> None:
     Console(soft_wrap=True, highlight=False).print(plain(text, style))
+
+
+def note(text: str) -> None:
+    """A remark that is no part of the data on standard output."""
+    _ERRORS.print(plain(text))
 
 
 def show_table(

@@ -59,6 +59,15 @@ def atmosphere_dataset(view: Atmosphere) -> xr.Dataset:
     return dataset
 
 
+def dataset_atmosphere(dataset: xr.Dataset) -> Atmosphere:
+    """The view that `atmosphere_dataset` was given."""
+    if dataset["lat"].ndim != 1:
+        raise InputError("stored fields can be scored on latitude-longitude and Mercator grids, and this is another")
+    fields = {name: dataset[name].values for name in ("u", "v", "t", "q", "pressure", "ps", "terrain")}
+    grid = RectilinearGrid(dataset["lat"].values, dataset["lon"].values)
+    return Atmosphere(dataset["time"].values.astype("datetime64[s]").item(), grid, **fields)
+
+
 def _wind10_from_pressure_levels(view: Atmosphere) -> tuple[np.ndarray, np.ndarray]:
     """From the last level that is above the ground."""
     above = view.height - view.terrain

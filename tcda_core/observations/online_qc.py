@@ -143,6 +143,12 @@ def passive_space(
     return _space(feedback, rows, perturbations, departure[rows], np.ones(len(rows))), rows
 
 
+def assimilated_space(used: pd.DataFrame, perturbations: np.ndarray) -> ObservationSpace:
+    """The used rows of a stored feedback table, as the filter was given them."""
+    innovation, error = used["innovation_used"].to_numpy(), used["error_used"].to_numpy()
+    return _space(used, np.arange(len(used)), perturbations, innovation, error)
+
+
 def _space(
     table: pd.DataFrame, rows: np.ndarray, perturbations: np.ndarray, innovation: np.ndarray, error: np.ndarray
 ) -> ObservationSpace:
