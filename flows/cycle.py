@@ -8,7 +8,7 @@ regional analyses → forecasts ────────────────
 
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 
 from prefect import flow
@@ -34,10 +34,11 @@ log = logging.getLogger(__name__)
 class Lineage:
     """The cycle before, and this cycle's own record if it is being run again. Slots keep Prefect from copying it."""
 
-    __slots__ = ("previous", "rerun")
+    __slots__ = ("notes", "previous", "rerun")
 
-    def __init__(self, previous: Cycle | None, rerun: Cycle | None = None) -> None:
+    def __init__(self, previous: Cycle | None, rerun: Cycle | None = None, notes: Sequence[str] = ()) -> None:
         self.previous, self.rerun = previous, rerun
+        self.notes = notes  # on the files that had not come when the cycle was started
 
     def last(self, system: str) -> Update | None:
         return self.previous.last(system) if self.previous else None
@@ -74,7 +75,7 @@ def cycle_flow(context: Context, cycle: datetime, lineage: Lineage) -> Cycle:
         surface=surface,
         observations=observations,
         updates=tuple(updates),
-        warnings=tuple(facts["notes"]),
+        warnings=(*lineage.notes, *facts["notes"]),
         forecast_due=bool(updates) and experiment.forecast.is_due(cycle),
         seconds=round(time.monotonic() - began, 1),
     )

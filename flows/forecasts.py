@@ -1,7 +1,7 @@
 """Long forecasts, as flow runs of their own beside the cycling."""
 
 import contextvars
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from datetime import datetime
 from types import TracebackType
 from typing import Self
@@ -15,6 +15,8 @@ from tasks.context import Context
 from tasks.long_forecast import commit_forecasts, forecast_long
 from tasks.plans import MEAN
 from tcda_core.config.times import short
+
+MOST_WAITING = 8  # each holds its ensembles in the store, so beyond this the cycling waits
 
 
 @flow(name="forecast", validate_parameters=False, persist_result=False)
@@ -38,6 +40,9 @@ class ForecastQueue:
         self._waiting: list[Future[None]] = []
 
     def add(self, cycle: datetime) -> None:
+        if len(self._waiting) >= MOST_WAITING:
+            progress.debug("waiting for the long forecasts")
+            wait(self._waiting[:1])
         for finished in [future for future in self._waiting if future.done()]:
             self._waiting.remove(finished)
             finished.result()

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
 
 from storage.errors import MissingInputError
@@ -16,14 +17,17 @@ from tcda_core.formats.initial_state import valid_times
 
 log = logging.getLogger(__name__)
 
+FIRST = ("initial_state", "initial_ensemble", "terrain")  # the inputs of the cold start
+LOOKUPS = 4  # at once; public archives turn away clients that make many more
 
-def missing_inputs(context: Context, cycles: Sequence[datetime], remote: bool = True) -> list[tuple[str, str]]:
-    """(setting, name) of each file that these cycles need and that does not exist."""
+
+def needed_inputs(context: Context, cycles: Sequence[datetime], remote: bool = True) -> list[tuple[str, str]]:
+    """(setting, URL) of each file that these cycles need. Without `remote`, less an archive's files of each cycle."""
     experiment = context.experiment
     first = [experiment.start] if experiment.start + CYCLE in cycles else []
     outside = experiment.global_.recenter or not experiment.global_.enabled
     needed = {
-        **dict.fromkeys(("initial_state", "initial_ensemble", "terrain"), first),
+        **dict.fromkeys(FIRST, first),
         **dict.fromkeys(("observations", "vitals", "sea_temperature"), cycles),
         "best_track": cycles[-1:],
         "analyses": cycles if outside else [],
@@ -35,24 +39,51 @@ def missing_inputs(context: Context, cycles: Sequence[datetime], remote: bool = 
         for time in times
         if remote or not (is_remote(pattern) and has_cycle(pattern))
     }
-    return [(setting, redact(url)) for setting, url in urls if not locate(url, None, experiment.inputs.anonymous)]
+    return list(urls)
+
+
+def missing_inputs(context: Context, needed: Sequence[tuple[str, str]]) -> list[tuple[str, str]]:
+    """Those that do not exist, under names that are fit for a message."""
+    anonymous = context.experiment.inputs.anonymous
+    with ThreadPoolExecutor(LOOKUPS) as pool:
+        found = pool.map(lambda pair: locate(pair[1], None, anonymous), needed)
+        return [(setting, redact(url)) for (setting, url), urls in zip(needed, found, strict=True) if not urls]
+
+
+def optional_inputs(context: Context) -> tuple[str, ...]:
+    """The settings whose files a cycle can go on without."""
+    return ("observations", "vitals", "best_track") if context.experiment.inputs.allow_missing else ()
 
 
 def check_inputs(context: Context, cycles: Sequence[datetime]) -> None:
     """Refuse a run that a missing or wrong file would stop. An archive's many remote files are left to their cycles."""
-    experiment = context.experiment
-    optional = ("observations", "vitals", "best_track") if experiment.inputs.allow_missing else ()
-    missing = [(key, name) for key, name in missing_inputs(context, cycles, remote=False) if key not in optional]
-    if missing:
+    _require(context, needed_inputs(context, cycles, remote=False))
+    for setting in ("vitals", "best_track") if cycles else ():
+        if not any(map(has_cycle, context.patterns(setting))):
+            with context.unless_unreadable(log.warning):
+                _check_tracks(context, setting, cycles)
+    if context.experiment.start + CYCLE in cycles:
+        _check_initial_time(context)
+
+
+def check_cold_start(context: Context) -> None:
+    """The part of those checks that holds in real time, where the files of each cycle are yet to come."""
+    _require(context, [pair for pair in needed_inputs(context, [context.experiment.start + CYCLE]) if pair[0] in FIRST])
+    _check_initial_time(context)
+
+
+def _require(context: Context, needed: Sequence[tuple[str, str]]) -> None:
+    if missing := missing_inputs(context, [pair for pair in needed if pair[0] not in optional_inputs(context)]):
         lines = [f"inputs.{key}: no such file: {name}" for key, name in missing[:5]]
         lines += [f"and {len(missing) - 5} more"] if len(missing) > 5 else []
         if all(key in ("observations", "vitals") for key, _ in missing):
             lines.append("To go on without them, set inputs.allow_missing = true")
         raise MissingInputError("\n".join(lines))
-    for setting in ("vitals", "best_track") if cycles else ():
-        if not any(map(has_cycle, context.patterns(setting))):
-            _check_tracks(context, setting, cycles)
-    if experiment.start + CYCLE in cycles and not experiment.inputs.stand_in:
+
+
+def _check_initial_time(context: Context) -> None:
+    experiment = context.experiment
+    if not experiment.inputs.stand_in:
         sources = context.require("initial_state", experiment.start)
         times = valid_times([source.path for source in sources])
         if experiment.start not in times:

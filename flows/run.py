@@ -5,15 +5,16 @@ from collections.abc import Callable, Sequence
 from datetime import datetime
 from pathlib import Path
 
+from flows.history import sole_run
 from flows.preflight import check_inputs
 from flows.server import prefect_server, trim_results
 from storage import layout
 from storage.branch import branch
-from storage.errors import DamagedError
+from storage.errors import DamagedError, StoreError
 from storage.header import check_settings, claim
 from storage.lock import exclusive
 from storage.records import Cycle
-from storage.resume import cycles_to_run, first_time, sound_record
+from storage.resume import cycles_to_run, first_time, last_finished, sound_record, unsettled
 from storage.retention import apply_retention, forecast_pending, remove_folder, untidy_cycles
 from storage.sources import trim_cache
 from storage.store import Store
@@ -26,6 +27,7 @@ log = logging.getLogger(__name__)
 progress = logging.getLogger("flows.progress")
 
 AfterCycle = Callable[[Cycle, int], None]  # given each computed cycle, and how many are left
+AwaitInputs = Callable[[datetime], list[str]]  # returns when a cycle may start, with notes on what has not come
 
 
 def open_context(experiment: Experiment, file: Path, store: str | None = None) -> Context:
@@ -41,64 +43,89 @@ def run_experiment(
     restart_from: datetime | None = None,
     branch_from: tuple[str, datetime] | None = None,
     after_cycle: AfterCycle | None = None,
+    await_inputs: AwaitInputs | None = None,
+    recent_only: bool = False,
 ) -> int:
-    """Bring the store up to `until`, and return how many cycles that took. A finished store starts no server."""
+    """Bring the store up to `until`, and return how many cycles that took. A finished store starts no server.
+
+    With `recent_only`, old cycles are not searched for damage, so that the cost does not grow with the store.
+    """
     store, experiment = context.store, context.experiment
     check_settings(store, experiment)
-    if store.find_header() is None and branch_from is None:
+    header = store.find_header()
+    if header is not None and "periods" in header:
+        raise StoreError(f"{store.label} is a season of independent periods; go on with it by `tcda backfill`")
+    if header is None and branch_from is None and await_inputs is None:
         check_inputs(context, experiment.cycles(until))  # before anything is written
     with exclusive(store.files):
         if branch_from is not None:
             branch(Store(branch_from[0]), branch_from[1], store, experiment, context.folder)
         context.fingerprint = claim(store, experiment, context.folder)["fingerprint"]
-        times = [time for time in experiment.cycles(until) if time > first_time(store, experiment)]
+        origin = first_time(store, experiment)
+        times = [time for time in experiment.cycles(until) if time > origin]
         try:
-            return _resume(context, times, restart_from, after_cycle)
+            return _resume(context, times, restart_from, after_cycle, await_inputs, recent_only)
         except DamagedError as error:
             if "--restart-from" in str(error):
                 raise
             log.warning("%s; what it was made from is run again", error)
             for time in store.times():
                 remove_folder(store, layout.work_folder(time))
-            return _resume(context, times, None, after_cycle)
+            return _resume(context, times, None, after_cycle, await_inputs, False)
 
 
 def _resume(
-    context: Context, times: Sequence[datetime], restart_from: datetime | None, after_cycle: AfterCycle | None
+    context: Context,
+    times: Sequence[datetime],
+    restart_from: datetime | None,
+    after_cycle: AfterCycle | None,
+    await_inputs: AwaitInputs | None,
+    recent_only: bool,
 ) -> int:
-    store = context.store
-    todo = cycles_to_run(store, context.experiment, times, restart_from)
-    records = {time: sound_record(store, time) for time in times}
+    store, experiment = context.store, context.experiment
+    looked_at = unsettled(store, experiment, times) if recent_only else times
+    todo = cycles_to_run(store, experiment, looked_at, restart_from)
+    first = min([*todo, *looked_at[:1]], default=datetime.max)
+    records = {time: sound_record(store, time) for time in times if time >= first}
+    untidy = untidy_cycles(store, records if recent_only else None)
     computed = 0
     if todo or any(record and forecast_pending(store, record) for record in records.values()):
-        check_inputs(context, [time for time in sorted(todo) if records[time] is None])
-        with prefect_server() as dashboard:
+        if await_inputs is None:
+            check_inputs(context, [time for time in sorted(todo) if records[time] is None])
+        with prefect_server() as dashboard, sole_run(store):
             progress.info("Dashboard: %s", dashboard)
-            computed = _cycle(context, records, todo, after_cycle)
-    if finished := [time for time in store.times() if store.find(layout.cycle(time))]:
-        apply_retention(store, context.experiment, untidy_cycles(store), finished[-1])
+            computed = _cycle(context, records, todo, untidy, after_cycle, await_inputs)
+    if latest := last_finished(store):
+        apply_retention(store, experiment, untidy, latest)
     return computed
 
 
 def _cycle(
-    context: Context, records: dict[datetime, Cycle | None], todo: set[datetime], after_cycle: AfterCycle | None
+    context: Context,
+    records: dict[datetime, Cycle | None],
+    todo: set[datetime],
+    untidy: set[datetime],
+    after_cycle: AfterCycle | None,
+    await_inputs: AwaitInputs | None,
 ) -> int:
+    """`untidy` is kept up to date: the cycles that retention must look at again."""
     from flows.cycle import Lineage, cycle_flow
     from flows.forecasts import ForecastQueue
     from flows.workers import start_workers
 
     store, experiment = context.store, context.experiment
-    previous = sound_record(store, min(records) - CYCLE)
-    untidy, computed = untidy_cycles(store), 0
-    with start_workers(experiment.execution) as workers, ForecastQueue(context, workers) as forecasts:
+    previous, computed = sound_record(store, min(records) - CYCLE), 0
+    with start_workers(context) as workers, ForecastQueue(context, workers) as forecasts:
         for time, old in records.items():
             record = old
             if record is None or time in todo or record.parent != (previous.key if previous else None):
-                record = workers.run(cycle_flow, short(time), context, time, Lineage(previous, old))
+                notes = await_inputs(time) if await_inputs and old is None else []
+                record = workers.run(cycle_flow, short(time), context, time, Lineage(previous, old, notes))
                 if old is not None and old.key != record.key:
                     remove_folder(store, layout.forecast_folder(time))
-                earlier = {other for other in untidy if other < time}
-                untidy = (untidy - earlier) | apply_retention(store, experiment, {*earlier, time}, time)
+                due = {time, *(other for other in untidy if other < time)}
+                untidy -= due
+                untidy |= apply_retention(store, experiment, due, time)
                 trim_cache()
                 trim_results()
                 computed += 1

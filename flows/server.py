@@ -4,6 +4,7 @@ One server serves every tcda command of a user. Each command holds a shared lock
 (`server_process`) ends itself a little after the last lock is gone, however its holder ended.
 """
 
+import base64
 import contextlib
 import fcntl
 import json
@@ -64,7 +65,12 @@ def prefect_server(port: int | None = None) -> Iterator[str]:
     """Point Prefect at a running server, and yield the dashboard's address. `PREFECT_API_URL` names your own."""
     folder = _prefect_home()
     if api := os.environ.get("PREFECT_API_URL"):
-        if not _healthy(api):
+        status = api_status(api, "hello")  # unlike `health`, it asks for the password
+        if status in (401, 403):
+            raise TcdaError(
+                f"the Prefect server at {redact(api)} refuses us; set PREFECT_API_AUTH_STRING=USER:PASSWORD"
+            )
+        if status is None or (status != 200 and api_status(api) != 200):
             raise TcdaError(f"no Prefect server answers at PREFECT_API_URL={redact(api)}; start it, or unset that")
         yield redact(api).rstrip("/").removesuffix("/api")
         return
@@ -88,7 +94,7 @@ def _own_server(folder: Path, port: int | None) -> str:
         while time.monotonic() < deadline:
             if _is_locked(folder / ALIVE):
                 api = json.loads((folder / RECORD).read_text())["api"]
-                if _healthy(api):
+                if api_status(api) == 200:
                     return api
             elif started is None:
                 started = _start(folder, port)
@@ -141,20 +147,22 @@ def _is_locked(path: Path) -> bool:
     return False
 
 
-def _healthy(api: str) -> bool:
+def api_status(api: str, path: str = "health") -> int | None:
+    """The HTTP status of a request with this process's credentials, or None if nothing answers."""
     import httpx
 
-    key = os.environ.get("PREFECT_API_KEY")
+    key, password = os.environ.get("PREFECT_API_KEY"), os.environ.get("PREFECT_API_AUTH_STRING")
+    login = f"Basic {base64.b64encode(password.encode()).decode()}" if password else key and f"Bearer {key}"
     try:
         reply = httpx.get(
-            f"{api.rstrip('/')}/health",
-            headers={"Authorization": f"Bearer {key}"} if key else None,
+            f"{api.rstrip('/')}/{path}",
+            headers={"Authorization": login} if login else None,
             timeout=10.0,
             trust_env="//127.0.0.1" not in api,
         )
     except (httpx.HTTPError, httpx.InvalidURL):
-        return False
-    return reply.status_code == 200
+        return None
+    return reply.status_code
 
 
 def trim_results() -> None:

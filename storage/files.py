@@ -75,8 +75,7 @@ class Files:
                 self.fs.pipe_file(partial, content)
                 self.fs.mv(partial, path)
             else:
-                Path(partial).write_bytes(content)
-                os.replace(partial, path)
+                _replace(Path(partial), path, content)
 
     def read_json(self, path: str) -> Any:
         """The parsed file, or None where there is none."""
@@ -123,3 +122,12 @@ class Files:
                 while folder != self.root:
                     os.rmdir(folder)
                     folder = os.path.dirname(folder)
+
+
+def _replace(partial: Path, path: str, content: bytes) -> None:
+    try:
+        partial.write_bytes(content)
+        os.replace(partial, path)
+    except OSError:
+        partial.unlink(missing_ok=True)  # on a full disk it holds the last free space
+        raise

@@ -27,6 +27,7 @@ _FREE = (
     "inputs.best_track",
     "inputs.anonymous",
     "inputs.allow_missing",
+    "inputs.allow_unreadable",
     "offline_qc.size_limit_mb",
     "*.external.timeout_seconds",
     "*.external.pass_credentials",

@@ -1,7 +1,7 @@
 """Finding damaged products, and the cycles that must be run again to mend them."""
 
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -22,18 +22,21 @@ class Damage:
         return self.product.startswith(layout.FORECASTS)
 
 
-def find_damage(store: Store, thorough: bool) -> list[Damage]:
-    """Every damaged product of the finished cycles.
+def find_damage(store: Store, thorough: bool, times: Sequence[datetime] | None = None) -> list[Damage]:
+    """Every damaged product of the finished cycles, or of those at `times`.
 
     A thorough search reads every byte, and leaves a note of what it found. The quick one compares names and sizes with
     one listing, and reads only the products in that note.
     """
-    sizes = store.files.sizes()
+    folders = (
+        [""] if times is None else [f(time) for time in times for f in (layout.cycle_folder, layout.forecast_folder)]
+    )
+    sizes = {path: size for folder in folders for path, size in store.files.sizes(folder).items()}
     suspects: list[str] = []
     with contextlib.suppress(DamagedError):
         suspects = store.files.read_json(layout.DAMAGE) or []
     found = []
-    for time in store.times():
+    for time in store.times() if times is None else times:
         try:
             cycle = read_cycle(store, time)
         except DamagedError as error:

@@ -31,19 +31,40 @@ def sound_record(store: Store, time: datetime) -> Cycle | None:
         return None
 
 
+def last_finished(store: Store) -> datetime | None:
+    return next((time for time in reversed(store.times()) if sound_record(store, time)), None)
+
+
+def unsettled(store: Store, experiment: Experiment, times: Sequence[datetime]) -> Sequence[datetime]:
+    """The last of `times`, from a little before the first that has work left: all that a scheduled run must look at."""
+    margin = experiment.retention.recent_ensembles + experiment.forecast.interval_hours // 6 + 1
+    settled, stored = 0, set(store.times())
+    for index in reversed(range(len(times))):
+        record = sound_record(store, times[index]) if times[index] in stored else None
+        settled = settled + 1 if record and not forecast_pending(store, record) else 0
+        if settled == margin:
+            return times[index:]
+    return times
+
+
 def cycles_to_run(
     store: Store, experiment: Experiment, times: Sequence[datetime], restart_from: datetime | None = None
 ) -> set[datetime]:
-    """Of `times`, the cycles to compute. Each goes on from a whole ensemble, or from a cycle that is also computed."""
+    """The cycles to compute. Each goes on from a whole ensemble, or from a cycle that is also computed.
+
+    Where `times` are only the last cycles, the others are not looked at, unless they are needed to reach these.
+    """
+    if not times:
+        return set()
     origin = first_time(store, experiment)
-    records = {time: sound_record(store, time) for time in [origin, *times]}
+    records = {time: sound_record(store, time) for time in [times[0] - CYCLE, *times]}
     todo = {time for time in times if not _follows(records[time], records[time - CYCLE])}
     if restart_from is not None:
         if restart_from != experiment.start and not can_restart_from(store, restart_from):
             raise StoreError(f"{store.label} has no whole ensemble at {iso(restart_from)} to restart from")
         todo |= {time for time in times if time > restart_from}
     damaged = set()
-    for damage in find_damage(store, thorough=False):
+    for damage in find_damage(store, False, None if times[0] - CYCLE == origin else list(records)):
         log.warning("%s", damage.cause)
         if damage.is_forecast:
             remove_folder(store, layout.forecast_folder(damage.cycle))

@@ -1,5 +1,6 @@
 """Input files from any fsspec URL, as local paths. Remote ones are fetched once, and again only if they change."""
 
+import contextlib
 import glob
 import hashlib
 import os
@@ -17,6 +18,7 @@ from storage.urls import filesystem, is_remote, redact, with_retries
 from tcda_core.config.paths import fill_cycle
 
 CACHE_LIMIT_BYTES = 10 * 2**30
+ABANDONED_SECONDS = 86400.0  # a download that has not grown for this long was killed
 _VERSION_FIELDS = ("size", "ETag", "Last-Modified", "LastModified", "mtime", "created")
 
 
@@ -47,6 +49,21 @@ def locate(pattern: str, cycle: datetime | None = None, anonymous: bool = False)
     return [url]
 
 
+def version(url: str, anonymous: bool = False) -> str:
+    """Text that changes whenever the file does. It is found without fetching the file."""
+    fs, path = _filesystem(url, anonymous)
+    try:
+        return _describe(fs, path, url)[1]
+    except FileNotFoundError:
+        raise MissingInputError(f"{redact(url)}: no such file") from None
+
+
+def _describe(fs: Any, path: str, url: str) -> tuple[dict[str, Any], str]:
+    info = with_retries(lambda: _info(fs, path), url, "reach")
+    parts = with_retries(lambda: fs.find(path, detail=True), url, "list") if info["type"] == "directory" else {"": info}
+    return info, str([(name, [str(part.get(key)) for key in _VERSION_FIELDS]) for name, part in sorted(parts.items())])
+
+
 def fetch(url: str, anonymous: bool = False) -> Source:
     """One file, or a zarr folder."""
     if not is_remote(url):
@@ -56,12 +73,9 @@ def fetch(url: str, anonymous: bool = False) -> Source:
         return Source(path, url)
     fs, remote = _filesystem(url, anonymous)
     try:
-        info = with_retries(lambda: _info(fs, remote), url, "reach")
-        is_folder = info["type"] == "directory"
-        parts = with_retries(lambda: fs.find(remote, detail=True), url, "list") if is_folder else {"": info}
-        version = [(name, [str(part.get(field)) for field in _VERSION_FIELDS]) for name, part in sorted(parts.items())]
-        target = home() / "inputs" / hashlib.sha256(f"{url}{version}".encode()).hexdigest()[:32]
-        if not target.exists() or (info.get("size") is None and not is_folder):
+        info, stamp = _describe(fs, remote, url)
+        target = home() / "inputs" / hashlib.sha256(f"{url}{stamp}".encode()).hexdigest()[:32]
+        if not target.exists() or (info.get("size") is None and info["type"] != "directory"):
             with_retries(lambda: _download(fs, remote, target, info), url, "fetch")
     except FileNotFoundError:
         raise MissingInputError(f"{redact(url)}: no such file") from None
@@ -90,11 +104,15 @@ def require(patterns: Sequence[str], cycle: datetime, setting: str, anonymous: b
 
 def trim_cache() -> None:
     """Remove the least recently used inputs beyond the cache's limit."""
-    total = 0
-    for entry in sorted((home() / "inputs").glob("?" * 32), key=lambda path: path.stat().st_atime, reverse=True):
-        total += sum(path.stat().st_size for path in (entry.rglob("*") if entry.is_dir() else [entry]))
-        if total > CACHE_LIMIT_BYTES:
-            _discard(entry)
+    total, cache = 0, home() / "inputs"
+    with contextlib.suppress(FileNotFoundError):  # another run is doing the same
+        for entry in sorted(cache.glob("?" * 32), key=lambda path: path.stat().st_atime, reverse=True):
+            total += sum(path.stat().st_size for path in (entry.rglob("*") if entry.is_dir() else [entry]))
+            if total > CACHE_LIMIT_BYTES:
+                _discard(entry)
+        for entry in cache.glob("*.partial"):
+            if time.time() - entry.stat().st_mtime > ABANDONED_SECONDS:
+                _discard(entry)
 
 
 def _filesystem(url: str, anonymous: bool) -> tuple[Any, str]:

@@ -70,7 +70,7 @@ def analyse_band(context: Context, plan: Plan, rows: slice) -> list[Manifest]:
     ensembles = [read_band(products, f"{draft.source}.zarr", rows) for draft in plan.drafts]
     priors = [{name: ensemble[name].copy() for name in model.variables} for ensemble in ensembles]
     fields = [Field(ensemble[name], at, rows.start) for ensemble in ensembles for name, at in model.variables.items()]
-    result = _ANALYSES.get(plan.screening, lambda: _build(context, plan, model)).update(fields, rows)
+    result = _analysis(context, plan, model).update(fields, rows)
     if plan.target is not None:
         target = read_dataset(store.open(plan.target), "state.zarr", rows=rows)
         for name in model.variables:
@@ -109,6 +109,11 @@ def commit_analysis(context: Context, plan: Plan, bands: Sequence[Sequence[Manif
             manifest |= band[index]
         commit(store.files, draft.ref, draft.folder, manifest, {"members": plan.members})
     return [draft.ref for draft in plan.drafts]
+
+
+def _analysis(context: Context, plan: Plan, model: Model) -> Analysis:
+    """Apart from the task, whose globals are copied to a Dask worker with it: each worker has its own memo."""
+    return _ANALYSES.get(plan.screening, lambda: _build(context, plan, model))
 
 
 def _build(context: Context, plan: Plan, model: Model) -> Analysis:

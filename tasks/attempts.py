@@ -1,10 +1,13 @@
 """How a member's forecast is tried, tried again and given up."""
 
 import contextlib
+import contextvars
 import logging
 import tempfile
+import threading
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -18,19 +21,37 @@ T = TypeVar("T")
 
 STEP_FACTORS = (1.0, 0.5, 0.25)
 LOG_TAIL_BYTES = 2**20
+GRACE_SECONDS = 10.0  # for a forecast that is past its deadline to stop by itself
 
 # These would befall every member alike, so they stop the run and cost no member.
 FATAL = (StoreError, InputError)
 
 
-def with_shorter_steps(forecast: Callable[[float], T], label: str) -> T:
+def with_shorter_steps(context: Context, forecast: Callable[[float], T], label: str) -> T:
     """Run a forecast, and after each blow-up again with a shorter time step."""
+    limit = context.experiment.execution.member_timeout_seconds
     for factor in STEP_FACTORS[:-1]:
         try:
-            return forecast(factor)
+            return _watched(forecast, factor, limit)
         except BlowUpError as error:
             log.warning("%s: %s; trying again with a shorter time step", label, error)
-    return forecast(STEP_FACTORS[-1])
+    return _watched(forecast, STEP_FACTORS[-1], limit)
+
+
+def _watched(forecast: Callable[[float], T], factor: float, limit_seconds: float) -> T:
+    """A forecast that hangs within a step never sees its deadline. It is left behind, and frees its worker."""
+    outcome: Future[T] = Future()
+
+    def work() -> None:
+        try:
+            outcome.set_result(forecast(factor))
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=contextvars.copy_context().run, args=(work,), daemon=True).start()
+    if not wait([outcome], min(limit_seconds + GRACE_SECONDS, threading.TIMEOUT_MAX)).done:
+        raise DeadlineError(f"the forecast hung, and was given up after {limit_seconds:g} s")
+    return outcome.result()
 
 
 def may_pass(_task: Any, _run: Any, state: Any) -> bool:

@@ -1,5 +1,6 @@
 """The experiment's best tracks, and the store's copy of them."""
 
+import logging
 from datetime import datetime, timedelta
 
 import pandas as pd
@@ -9,14 +10,19 @@ from storage.products import Ref, content_key, table_bytes
 from storage.retention import sweep
 from storage.tracks import read_all_tracks
 from tasks.context import Context
+from tcda_core.tracking.fixes import fix_table
 from tcda_core.tracking.reports import best_track
+
+log = logging.getLogger(__name__)
 
 MARGIN = timedelta(days=6)  # beyond the longest forecast
 
 
 def best_tracks(context: Context, cycle: datetime) -> pd.DataFrame:
     """The best tracks that exist so far. Empty where the experiment names none."""
-    return best_track(read_all_tracks(context.gather("best_track", cycle)[0]))
+    with context.unless_unreadable(log.warning):
+        return best_track(read_all_tracks(context.gather("best_track", cycle)[0]))
+    return fix_table()
 
 
 def refresh_best_track(context: Context, cycle: datetime) -> None:

@@ -70,7 +70,7 @@ def forecast_member(context: Context, step: Pass, member: int, driver: Ref | Non
     if not context.store.holds(ref):
         label = f"{step.label} member {member}"
         context.store.save(
-            ref, *with_shorter_steps(lambda factor: _forecast(context, step, member, driver, factor), label)
+            ref, *with_shorter_steps(context, lambda factor: _forecast(context, step, member, driver, factor), label)
         )
     return ref.name
 

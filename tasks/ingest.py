@@ -11,13 +11,13 @@ from prefect.cache_policies import NO_CACHE
 from storage import layout
 from storage.errors import MissingInputError
 from storage.products import Ref, content_key, table_bytes
-from storage.sources import Source
+from storage.sources import Source, gather
 from storage.tracks import read_tracks
 from tasks.best_track import best_tracks
 from tasks.context import Context
 from tcda_core.config.paths import has_cycle
 from tcda_core.config.times import CYCLE, iso, short
-from tcda_core.formats.observation_files import read_observations
+from tcda_core.formats.observation_files import Reading, read_observations
 from tcda_core.observations.offline_qc import offline_qc
 from tcda_core.observations.table import OK, join_tables, observation_table
 from tcda_core.tracking.fixes import join_fixes
@@ -40,7 +40,9 @@ def ingest(context: Context, cycle: datetime, earlier: Ref | None) -> Ref:
     reaches_back = first and experiment.regional.enabled and experiment.regional.interval < CYCLE
     tables, storm_reports = [], []
     for source in _files(context, "observations", cycle, reaches_back, notes):
-        reading = read_observations(source.path, source.label, experiment.offline_qc)
+        reading = Reading()
+        with context.unless_unreadable(notes.append):
+            reading = read_observations(source.path, source.label, experiment.offline_qc)
         notes += _remarks(source, reading.skipped, reading.notes)
         # A file of many days is read in each cycle; what is far from this one is not this one's to keep.
         near = ~((reading.table["time"] - cycle).abs() > 1.5 * CYCLE)
@@ -54,7 +56,8 @@ def ingest(context: Context, cycle: datetime, earlier: Ref | None) -> Ref:
         storm_reports.append(context.store.open(earlier).table("reports"))
     for source in _files(context, "vitals", cycle, first, notes):
         if source.path.stat().st_size or not any(map(has_cycle, context.patterns("vitals"))):  # empty: no storms
-            storm_reports.append(read_tracks(source))
+            with context.unless_unreadable(notes.append):
+                storm_reports.append(read_tracks(source))
     vitals = reports(join_fixes(_recent(part, cycle) for part in storm_reports))
     contents = {
         "observations.parquet": table_bytes(join_tables(tables)),
@@ -97,13 +100,20 @@ def check_offline(context: Context, cycle: datetime, decoded: Ref) -> Ref:
 
 
 def _files(context: Context, setting: str, cycle: datetime, with_previous: bool, notes: list[str]) -> Iterable[Source]:
-    found, missing = context.gather(setting, cycle)
+    found: list[Source] = []
+    missing: list[str] = []
+    for pattern in context.patterns(setting):
+        with context.unless_unreadable(notes.append):
+            anonymous = context.experiment.inputs.anonymous
+            present, absent = gather([pattern], cycle, anonymous)
+            found += (gather([pattern], cycle - CYCLE, anonymous)[0] if with_previous else []) + present
+            missing += absent
     if missing and not context.experiment.inputs.allow_missing:
         raise MissingInputError(
             f"inputs.{setting}: no such file: {', '.join(missing)}. inputs.allow_missing = true goes on without it"
         )
     notes += [f"{name} is missing; the cycle goes on without it" for name in missing]
-    return dict.fromkeys((context.gather(setting, cycle - CYCLE)[0] if with_previous else []) + found)
+    return dict.fromkeys(found)
 
 
 def _remarks(source: Source, skipped: Sequence[str], notes: Sequence[str]) -> list[str]:

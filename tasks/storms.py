@@ -13,6 +13,7 @@ from tasks.context import Context
 from tasks.models import model_of
 from tasks.plans import Domain, Pass
 from tcda_core.config.times import CYCLE
+from tcda_core.tracking.fixes import join_fixes
 from tcda_core.tracking.guesses import own_guesses, reported_guesses
 from tcda_core.tracking.motion import positions_at
 from tcda_core.tracking.reports import active_storms, reports
@@ -46,7 +47,7 @@ def regional_domain(
         storms = active_storms(context.store.open(observations).table("storms"), cycle)
         followed = _followed(storms, settings.follow)
         if followed.empty and settings.storms_only:
-            followed = _followed(_coming(context, cycle), settings.follow)
+            followed = _followed(_coming(context, cycle, observations), settings.follow)
             if followed.empty:
                 return None
         if len(followed):
@@ -55,7 +56,7 @@ def regional_domain(
         return Domain("regional", surface, center)
     domain = Domain("regional", surface)
     if settings.storms_only:
-        coming = _coming(context, cycle)
+        coming = _coming(context, cycle, observations)
         if not np.isfinite(model_of(context, domain).grid.locate(coming["lat"], coming["lon"])[0]).any():
             return None
     return domain
@@ -68,12 +69,15 @@ def _followed(storms: pd.DataFrame, follow: str) -> pd.DataFrame:
     return storms[(storms["storm"].str.upper() == wanted) | (storms["name"].str.upper() == wanted)].head(1)
 
 
-def _coming(context: Context, cycle: datetime) -> pd.DataFrame:
+def _coming(context: Context, cycle: datetime, observations: Ref) -> pd.DataFrame:
     """Fixes from the last cycle until the lead-in has passed, in time order."""
     if context.experiment.inputs.best_track:
         context.require("best_track", cycle)
         fixes = best_tracks(context, cycle)
     else:
-        fixes = reports(read_all_tracks(context.gather("vitals", cycle)[0]))
+        fixes = context.store.open(observations).table("storms")  # one missing file must not end a storm
+        with context.unless_unreadable(lambda note: None):  # ingest has told of it
+            files = [source for source in context.gather("vitals", cycle)[0] if source.path.stat().st_size]
+            fixes = reports(join_fixes([fixes, read_all_tracks(files)]))
     until = cycle + timedelta(hours=context.experiment.regional.lead_in_hours)
     return fixes[fixes["time"].between(cycle - CYCLE, until)].sort_values("time", kind="stable")

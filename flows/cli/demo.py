@@ -15,12 +15,12 @@ STORE = "tcda-demo.tcda"
 def demo(store: StoreOption = None) -> None:
     """Make a synthetic typhoon and cycle it. It needs no data and no network, and takes a few minutes."""
     from flows.cli.run import finish
-    from flows.cli.terminal import say, show_table, spinner
+    from flows.cli.terminal import resumable, say, show_table
     from flows.demo import run_demo
     from tcda_core.simulation.presets import DEMO
 
     say("This typhoon is synthetic: a finer run of tcda's own models, observed by a simulated network.", "bold")
-    with spinner():
+    with resumable():
         made = run_demo(DEMO, store or STORE)
     if not made.computed:
         say("Every cycle is in the store already; none was computed.")

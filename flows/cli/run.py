@@ -36,11 +36,11 @@ def run(
     origin = (branch, time_option(at, "--at")) if branch and at else None
     restart = time_option(restart_from, "--restart-from") if restart_from else None
 
-    from flows.cli.terminal import say, spinner
+    from flows.cli.terminal import resumable, say
     from flows.run import open_context, run_experiment
 
     context = open_context(experiment, file, store)
-    with spinner():
+    with resumable():
         computed = run_experiment(context, experiment.end, restart, origin)
     if not computed:
         say("Every cycle is in the store already; none was computed.")

@@ -11,6 +11,7 @@ from tcda_core.config.execution import ExecutionSettings, RetentionSettings
 from tcda_core.config.forecast import ForecastSettings
 from tcda_core.config.inputs import InputSettings
 from tcda_core.config.offline_qc import OfflineQcSettings
+from tcda_core.config.operations import BackfillSettings, RealTimeSettings
 from tcda_core.config.paths import Pattern
 from tcda_core.config.physics import PhysicsSettings
 from tcda_core.config.presets import PRESETS, merge
@@ -85,6 +86,12 @@ class Experiment(Settings):
 
     retention: RetentionSettings = RetentionSettings()
     """What the store keeps."""
+
+    realtime: RealTimeSettings = RealTimeSettings()
+    """Scheduled cycling."""
+
+    backfill: BackfillSettings = BackfillSettings()
+    """Whole seasons."""
 
     @model_validator(mode="before")
     @classmethod

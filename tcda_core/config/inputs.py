@@ -41,5 +41,8 @@ class InputSettings(Settings):
     allow_missing: bool = False
     """Go on, with a warning, when a cycle's observation or vitals file is absent. Real-time cycling always does."""
 
+    allow_unreadable: bool = False
+    """Likewise when an observation or track file is corrupt or cannot be fetched. Real-time cycling always does."""
+
     anonymous: bool = False
     """Read s3:// inputs without credentials, as public archives need. The store's access is not affected."""

@@ -56,7 +56,7 @@ def test_damage_too_far_from_an_ensemble_names_the_cycle_to_restart_from(finishe
         chunk_of(finished, update.ensemble).unlink()
     shutil.rmtree(Path(run.store) / "cycles" / f"{finished.cycles[2].time:%Y%m%d%H}")
     monkeypatch.setattr(resume, "can_restart_from", lambda store, time: time == finished.cycles[0].time)
-    monkeypatch.setattr(resume, "find_damage", lambda store, thorough: [])
+    monkeypatch.setattr(resume, "find_damage", lambda *arguments: [])
     monkeypatch.setattr(resume, "forecast_pending", lambda store, cycle: False)
     with pytest.raises(DamagedError, match=f"--restart-from {finished.cycles[0].time:%Y-%m-%dT%H}"):
         run()
