@@ -29,7 +29,7 @@ class RegionalGridSettings(Settings):
     """Number of points from west to east and from south to north."""
 
     time_step_seconds: float | None = Field(default=None, gt=0.0, le=1800.0)
-    """Longest time step. By default it is chosen each hour from the spacing and the strongest wind."""
+    """A limit on the time step, which otherwise follows the spacing and the winds: 450 s at 48 km in a calm."""
 
     sponge_points: int = Field(default=5, ge=2, le=30)
     """Width of the zone, inside the three outermost rows, in which the state is relaxed to the driver."""
@@ -40,8 +40,8 @@ class RegionalGridSettings(Settings):
     nudging_wavelength_km: float = Field(default=3500.0, gt=0.0)
     """Wavelength that is nudged at half strength. Shorter waves, and so the storm, are left to the regional model."""
 
-    diffusion: float = Field(default=1.0, ge=0.0, le=4.0)
-    """Factor on the horizontal diffusion, which acts on the shortest waves and where the flow is strongly deformed."""
+    diffusion: float = Field(default=1.0, ge=0.0, le=2.0)
+    """Factor on the sixth-order diffusion that is added to that of the advection scheme, and matters in light winds."""
 
     balance: Literal["digital-filter", "none"] = "digital-filter"
     """How a fresh analysis is kept from ringing: by filtering fast waves out of its increment, or not at all."""

@@ -1,4 +1,4 @@
-"""The slow tendencies: advection, with the dissipation that is part of it, and rotation."""
+"""The slow tendencies: advection, with the dissipation that is part of it, rotation and a given forcing."""
 
 import numpy as np
 
@@ -15,6 +15,7 @@ def slow_tendencies(
     log_ps: np.ndarray,
     mesh: Mesh,
     moist: bool,
+    forcing: np.ndarray,
     descent: np.ndarray,
     planes: np.ndarray,
     tendency: np.ndarray,
@@ -41,7 +42,8 @@ def slow_tendencies(
         for i in range(first, end):
             across = 0.25 * (v[i - ONE] + v[i] + v[i + nx - ONE] + v[i + nx])
             north[i] = across
-            out[i] = (mesh.coriolis[AT_U, i] + u[i] * mesh.convergence[AT_U, i] * length[AT_U, i]) * across
+            turning = mesh.coriolis[AT_U, i] + u[i] * mesh.convergence[AT_U, i] * length[AT_U, i]
+            out[i] = forcing[U, k, i] + turning * across
         _advect_horizontally(u, u, north, length[AT_U], nx, calm, lid, out, first, end)
         _advect_vertically(volumes[U], k, descent, ONE, length[AT_U], per_depth, out, first, end)
 
@@ -49,7 +51,8 @@ def slow_tendencies(
         for i in range(first, end):
             across = 0.25 * (u[i - nx] + u[i - nx + ONE] + u[i] + u[i + ONE])
             east[i] = across
-            out[i] = -(mesh.coriolis[AT_V, i] + across * mesh.convergence[AT_V, i] * length[AT_V, i]) * across
+            turning = mesh.coriolis[AT_V, i] + across * mesh.convergence[AT_V, i] * length[AT_V, i]
+            out[i] = forcing[V, k, i] - turning * across
         _advect_horizontally(v, east, v, length[AT_V], nx, calm, lid, out, first, end)
         _advect_vertically(volumes[V], k, descent, nx, length[AT_V], per_depth, out, first, end)
 
@@ -57,13 +60,13 @@ def slow_tendencies(
         for i in range(first - REACH * nx, end + REACH * nx):
             departure[i] = t[i] - lapse * log_ps[i]
         for i in range(first, end):
-            east[i], north[i], out[i] = 0.5 * (u[i] + u[i + ONE]), 0.5 * (v[i] + v[i + nx]), 0.0
+            east[i], north[i], out[i] = 0.5 * (u[i] + u[i + ONE]), 0.5 * (v[i] + v[i + nx]), forcing[TV, k, i]
         _advect_horizontally(departure, east, north, length[AT_MASS], nx, calm, lid, out, first, end)
 
         if moist:
             out = tendency[Q, k]
             for i in range(first, end):
-                out[i] = 0.0
+                out[i] = forcing[Q, k, i]
             _advect_horizontally(volumes[Q, k], east, north, length[AT_MASS], nx, calm, lid, out, first, end)
             _advect_vertically(volumes[Q], k, descent, nx - nx, length[AT_MASS], per_depth, out, first, end)
 

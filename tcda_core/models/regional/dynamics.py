@@ -1,4 +1,4 @@
-"""The time step: nudging, split-explicit third-order Runge–Kutta, condensation, and the sponge."""
+"""The time step: split-explicit third-order Runge–Kutta, condensation, and the sponge."""
 
 import math
 from typing import NamedTuple
@@ -53,7 +53,6 @@ def integrate(
         for i in range(len(log_ps)):
             driver_log_ps[i] = edges.log_ps_before[i] + share * (edges.log_ps_after[i] - edges.log_ps_before[i])
             previous[i] = log_ps[i]
-        _force(volumes, work.forcing, stepping.dt)
         stage = flow
         for number in range(3):
             result = Flow(work.stages[number], work.stage_log_ps[number]) if number < 2 else flow
@@ -66,14 +65,6 @@ def integrate(
         for i in range(len(log_ps)):
             log_ps[i] = log_ps[i] if mesh.inverse_length[AT_MASS, i] > 0.0 else driver_log_ps[i]
             travel[i] += abs(log_ps[i] - previous[i])
-
-
-@routine
-def _force(volumes: np.ndarray, forcing: np.ndarray, dt: float) -> None:
-    for name in range(len(forcing)):
-        for k in range(volumes.shape[1]):
-            for i in range(volumes.shape[2]):
-                volumes[name, k, i] += dt * forcing[name, k, i]
 
 
 @overlapping
@@ -105,8 +96,8 @@ def _stage(
         first, end = index(max(low, south)), index(min(high, north))
         if first < end:
             slow_tendencies(
-                stage.volumes, stage.log_ps, mesh, stepping.moist, work.descent, work.planes[8:], work.tendency,
-                first, end,
+                stage.volumes, stage.log_ps, mesh, stepping.moist, work.forcing, work.descent, work.planes[8:],
+                work.tendency, first, end,
             )  # fmt: skip
             if stepping.moist:
                 _add_humidity(result.volumes[Q], work.tendency[Q], span, first, end)

@@ -16,7 +16,7 @@ from tcda_core.models.regional.dynamics import Stepping, count_steps, integrate,
 from tcda_core.models.regional.mesh import AT_MASS, REFERENCE_PRESSURE, TV, Flow, Mesh, new_workspace
 from tcda_core.models.regional.nesting import Driver, Edges, Sponge, fixed_edges
 from tcda_core.models.regional.nudging import LargeScales
-from tcda_core.models.regional.staggering import from_columns, to_columns
+from tcda_core.models.regional.staggering import to_columns, to_forcing
 from tcda_core.models.regional.state import check_physical, unpack
 from tcda_core.models.spread import tendency_pattern
 
@@ -40,8 +40,9 @@ class Domain(NamedTuple):
 class Forecast:
     """A flow that is advanced in place.
 
-    Time is cut at the ticks of a fixed clock and at the driver's times. Each stretch takes as many equal steps as its
-    winds need, then one step of the physics. So asking for output on a tick does not alter the trajectory.
+    Time is cut at the ticks of a fixed clock and at the driver's times. Each stretch calls the physics once and
+    takes as many equal steps as its winds need, so asking for output on a tick does not alter the trajectory. The
+    physics enters as a steady tendency, since a push every stretch would keep the surface pressure ringing.
     """
 
     def __init__(self, domain: Domain, flow: Flow, time: datetime, driver: Driver | None, run: Run) -> None:
@@ -67,10 +68,9 @@ class Forecast:
                 self._renew_nudging(driver)
             seconds = (stop - self.time).total_seconds()
             steps = self._count_steps(self.flow, seconds)
+            self._renew_forcing(seconds)
             stepping = self._stepping(seconds, steps, moist=True)
             integrate(self.flow, domain.mesh, domain.sponge, edges, stepping, self._work, self._travel)
-            if domain.physics.active:
-                self._step_physics(seconds)
             self.time = stop
             if stop - self._start <= NOISE_SPAN:
                 self._report_noise()
@@ -79,7 +79,7 @@ class Forecast:
         """Filter fast waves out of the flow's departure from a background, or out of all of it if there is none.
 
         The flow becomes background + F(flow) − F(background), so what the model had made for itself, such as a
-        storm's secondary circulation, is kept whole. Humidity is not filtered.
+        storm's secondary circulation, is kept whole. Humidity is not filtered. Call it before advancing.
         """
         flows = [self.flow] if background is None else [self.flow, background]
         seconds = 60.0 * self._domain.settings.balance_minutes
@@ -140,20 +140,20 @@ class Forecast:
         hours = self._domain.settings.nudging_hours
         if hours > 0 and self.time >= self._next_nudging:
             self._next_nudging = _next_tick(self.time, NUDGING_INTERVAL if hours >= 4 else self._tick)
-            self._domain.large_scales.fill_forcing(self.flow, driver.amplitudes(self.time), self._work.forcing)
+            self._domain.large_scales.fill_forcing(self.flow, driver.amplitudes(self.time), self._work.nudging)
 
-    def _step_physics(self, seconds: float) -> None:
+    def _renew_forcing(self, seconds: float) -> None:
         domain, rng = self._domain, self._run.rng
         stochastic = domain.physics.settings.stochastic
         if rng is not None and stochastic.amplitude > 0 and self.time >= self._next_pattern:
             self._pattern = tendency_pattern(rng, domain.grid, stochastic)
             self._next_pattern += PATTERN_LIFE
-        columns = self._work.stages[0]
-        to_columns(self.flow.volumes, domain.mesh.nx, columns)
+        flow, work = self.flow, self._work
+        u, v, t, q = columns = work.stages[0]
+        to_columns(flow.volumes, domain.mesh.nx, columns)
         with np.errstate(all="ignore"):  # a blow-up is found, and reported, at the next step
-            u, v, t, q = columns
-            domain.physics.step(u, v, t, q, REFERENCE_PRESSURE * np.exp(self.flow.log_ps), seconds, self._pattern)
-        from_columns(columns, domain.mesh, self.flow.volumes)
+            domain.physics.step(u, v, t, q, REFERENCE_PRESSURE * np.exp(flow.log_ps), seconds, self._pattern)
+        to_forcing(columns, flow.volumes, work.nudging, domain.mesh, np.float32(seconds), work.forcing)
 
     def _report_noise(self) -> None:
         """The mean |∂ps/∂t| so far, inside the sponge."""

@@ -51,7 +51,8 @@ class Workspace(NamedTuple):
     stages: np.ndarray  # [2, 4, level, plane]
     stage_log_ps: np.ndarray  # [2, plane]
     tendency: np.ndarray  # [4, level, plane]
-    forcing: np.ndarray  # the nudging of u, v and Tv [3, level, plane]
+    nudging: np.ndarray  # its tendencies of u, v and Tv [3, level, plane]
+    forcing: np.ndarray  # those of the nudging and the physics together [4, level, plane]
     descent: np.ndarray  # dσ/dt [level + 1, plane]; once that is used, the geopotential
     planes: np.ndarray  # [PLANES, plane]
 
@@ -91,7 +92,7 @@ def edge_distance(ny: int, nx: int) -> np.ndarray:
 
 
 def new_workspace(levels: int, points: int) -> Workspace:
-    volumes = (2, 4, levels, points), (2, points), (4, levels, points), (3, levels, points)
+    volumes = (2, 4, levels, points), (2, points), (4, levels, points), (3, levels, points), (4, levels, points)
     shapes = *volumes, (levels + 1, points), (PLANES, points)
     return Workspace(*(aligned_zeros(shape) for shape in shapes))
 

@@ -5,7 +5,7 @@ import numpy as np
 from tcda_core.constants import VIRTUAL
 from tcda_core.models.physics.compiler import index, kernel
 from tcda_core.models.regional.advection import ONE
-from tcda_core.models.regional.mesh import AT_U, AT_V, TV, Mesh, Q, U, V
+from tcda_core.models.regional.mesh import AT_MASS, AT_U, AT_V, TV, Mesh, Q, U, V
 
 
 def to_faces(wind: np.ndarray, axis: int) -> np.ndarray:
@@ -59,17 +59,20 @@ def to_columns(volumes: np.ndarray, nx: int, columns: np.ndarray) -> None:
 
 
 @kernel
-def from_columns(columns: np.ndarray, mesh: Mesh, volumes: np.ndarray) -> None:
-    """Take back columns that the physics has changed, and spoil them. Only the winds' change is averaged."""
-    nx, points = mesh.nx, index(volumes.shape[2])
+def to_forcing(
+    columns: np.ndarray, volumes: np.ndarray, nudging: np.ndarray, mesh: Mesh, seconds: float, forcing: np.ndarray
+) -> None:
+    """Fill `forcing` with the nudging plus the rate at which the physics changed the columns, which are spoilt."""
+    nx, points, active = mesh.nx, index(volumes.shape[2]), mesh.inverse_length
     for k in range(volumes.shape[1]):
         u, v, du, dv = volumes[U, k], volumes[V, k], columns[U, k], columns[V, k]
         for i in range(points - nx):
             du[i] -= 0.5 * (u[i] + u[i + ONE])
             dv[i] -= 0.5 * (v[i] + v[i + nx])
         for i in range(nx, points - nx):
-            u[i] += (du[i - ONE] + du[i]) * (0.5 if mesh.inverse_length[AT_U, i] > 0.0 else 0.0)
-            v[i] += (dv[i - nx] + dv[i]) * (0.5 if mesh.inverse_length[AT_V, i] > 0.0 else 0.0)
+            forcing[U, k, i] = nudging[U, k, i] + (du[i - ONE] + du[i]) * (0.5 / seconds if active[AT_U, i] else 0.0)
+            forcing[V, k, i] = nudging[V, k, i] + (dv[i - nx] + dv[i]) * (0.5 / seconds if active[AT_V, i] else 0.0)
         for i in range(points):
-            volumes[TV, k, i] = columns[TV, k, i] * (1.0 + VIRTUAL * columns[Q, k, i])
-            volumes[Q, k, i] = columns[Q, k, i]
+            rate, q = 1.0 / seconds if active[AT_MASS, i] else 0.0, columns[Q, k, i]
+            forcing[TV, k, i] = nudging[TV, k, i] + rate * (columns[TV, k, i] * (1.0 + VIRTUAL * q) - volumes[TV, k, i])
+            forcing[Q, k, i] = rate * (q - volumes[Q, k, i])
