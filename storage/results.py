@@ -1,7 +1,7 @@
 """Reading what an experiment found. This needs the store alone: no input file, model or server."""
 
 from collections.abc import Iterable
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import cached_property
 
 import pandas as pd
@@ -26,6 +26,13 @@ class Results:
         self.store = store
         self.experiment = stored_experiment(store)
         self.cycles = finished_cycles(store) if cycles is None else list(cycles)
+
+    @classmethod
+    def scored(cls, store: Store) -> "Results":
+        """Less the cycles of `backfill.spin_up_hours`, unless there are no others yet."""
+        whole = cls(store)
+        spun_up = whole.experiment.start + timedelta(hours=whole.experiment.backfill.spin_up_hours)
+        return cls(store, [cycle for cycle in whole.cycles if cycle.time > spun_up] or whole.cycles)
 
     def updates(self, system: System | None = None) -> list[Update]:
         return [update for cycle in self.cycles for update in cycle.updates if system in (None, update.system)]

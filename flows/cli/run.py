@@ -59,7 +59,7 @@ def finish(context: "Context") -> None:
     from tcda_core.tracking.reports import verification_warning
     from tcda_core.verification.scores import errors, summarize
 
-    results = Results(context.store)
+    results = Results.scored(context.store)
     refresh_best_track(context, results.cycles[-1].time)
     tracks = results.tracks[results.tracks["member"].isna()]
     tracks = tracks[tracks["technique"].str.endswith("background") | (tracks["lead_hours"] % 24 == 0)]

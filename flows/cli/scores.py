@@ -43,7 +43,7 @@ def verify(
     from tcda_core.verification.landfall import landfall_errors, summarize_landfalls
     from tcda_core.verification.scores import errors, summarize
 
-    fixes, truth = sources.fixes_of(tracks), _truth(tracks, best)
+    fixes, truth = sources.fixes_of(tracks, spin_up=False), _truth(tracks, best)
     if technique:
         known = fixes["technique"].str.upper()
         if strangers := [name for name in technique if name.upper() not in set(known)]:
@@ -83,7 +83,9 @@ def compare(
     if len(stores) < 2:
         raise InputError("`tcda compare` needs two stores or more")
     truth, by = _truth(stores[0], best), ["technique", "lead_hours", *(["intensity_bin"] if bins else [])]
-    control, *others = (errors(sources.fixes_of(name), truth, bins.value if bins else "knots") for name in stores)
+    control, *others = (
+        errors(sources.fixes_of(name, spin_up=False), truth, bins.value if bins else "knots") for name in stores
+    )
     tables = {}
     for name, other in zip(map(redact, stores[1:]), others, strict=True):
         tables[name] = comparison.compare(control, other, independent_positions, by)

@@ -31,9 +31,9 @@ def store_at(name: str) -> Store | None:
     return Store(name) if locate(f"{name.rstrip('/')}/{layout.HEADER}") and "*" not in name else None
 
 
-def fixes_of(name: str) -> pd.DataFrame:
+def fixes_of(name: str, spin_up: bool = True) -> pd.DataFrame:
     if (store := store_at(name)) is not None:
-        return Results(store).tracks
+        return (Results(store) if spin_up else Results.scored(store)).tracks
     sources = files([name])
     if sources[0].path.is_dir():
         raise InputError(f"{sources[0].label} is a folder, and not a tcda store")
