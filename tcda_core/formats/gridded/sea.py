@@ -24,7 +24,7 @@ def read_sea_temperature(path: Path, time: datetime | None) -> tuple[Grid, np.nd
     with open_catalogue(path, lone_variable="sst") as catalogue:
         parts = [(share, *_read(catalogue, moment)) for moment, share in _shares(catalogue, time).items()]
     grid = parts[0][1]
-    total = np.sum([share * regrid(values, own, grid) for share, own, values in parts], axis=0, dtype=np.float32)
+    total = np.array([share * regrid(values, own, grid) for share, own, values in parts], np.float32).sum(axis=0)
     if np.isnan(total).all():
         raise InputError(f"{path}: the sea temperature is missing everywhere")
     return grid, total
