@@ -1,9 +1,9 @@
 """Time and memory to ingest large PREPBUFR files, against the bare decoder.
 
-    python benchmarks/ingest.py [MEGABYTES ...]
+    python benchmarks/ingest.py [MEGABYTES]
 
 The files are the four real GDAS samples over and over, each time with a new date so that no report repeats.
-Each figure comes from a fresh process, on one thread.
+Each figure comes from a fresh process, on one thread, and is the best of three, except for the tenfold file.
 """
 
 import multiprocessing
@@ -26,6 +26,7 @@ from tcda_core.observations.offline_qc import offline_qc
 
 DATA = Path(os.environ.get("TCDA_DATA", Path(__file__).parents[2] / "shared" / "data"))
 FIRST_CYCLE = datetime(2020, 1, 1, 12)
+REPEATS = 3
 DATE_BYTES = slice(20, 24)  # year, month, day and hour in an edition 3 message
 
 
@@ -46,7 +47,11 @@ def build(path: Path, megabytes: float) -> None:
             cycle += timedelta(days=1)
 
 
-def decode_only(path: Path) -> int:
+def decode(path: Path) -> int:
+    return sum(batch.num_rows for batch in earth2bufr.read_bufr(path))
+
+
+def decode_and_discard(path: Path) -> int:
     with earth2bufr.open_bufr(path) as source:
         return sum(batch.num_rows for batch in source.iter_batches())
 
@@ -60,32 +65,38 @@ def read_and_check(path: Path) -> int:
     return len(offline_qc(read_observations(path).table, OfflineQcSettings(), window))
 
 
-def measured(step: Callable[[Path], int], path: Path) -> tuple[int, float, float]:
-    """(result, CPU seconds, peak memory of the process in MB)."""
+def measured(step: Callable[[Path], int], path: Path) -> tuple[float, float, int]:
+    """(CPU seconds, peak memory of the process in MB, result)."""
     earth2bufr.set_num_threads(1)
     start = time.process_time()
     result = step(path)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    return result, time.process_time() - start, peak
+    return time.process_time() - start, peak, result
 
 
-def in_fresh_process(step: Callable[[Path], int], path: Path) -> tuple[int, float, float]:
+def in_fresh_process(step: Callable[[Path], int], path: Path) -> tuple[float, float, int]:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(measured, step, path).result()
 
 
 def main() -> None:
-    print("| File, MB | Observations | Bare decoder, s | Read, s | Read and offline QC, s | Ratio | Peak memory, MB |")
-    print("|---|---|---|---|---|---|---|")
-    for megabytes in [float(size) for size in sys.argv[1:]] or (60, 600):
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder) / "prepbufr"
-            build(path, megabytes)
-            _, bare, _ = in_fresh_process(decode_only, path)
-            _, reading, _ = in_fresh_process(read, path)
-            rows, whole, peak = in_fresh_process(read_and_check, path)
-            cells = (f"{path.stat().st_size / 1e6:.0f}", f"{rows:,}", f"{bare:.2f}", f"{reading:.2f}", f"{whole:.2f}")
-            print(f"| {' | '.join(cells)} | {whole / bare:.2f} | {peak:.0f} |", flush=True)
+    megabytes = float(sys.argv[1]) if len(sys.argv) > 1 else 60.0
+    steps = {
+        "Bare decoder, `earth2bufr.read_bufr`": decode,
+        "Bare decoder, discarding each batch": decode_and_discard,
+        "Read into the table": read,
+        "Read, with offline QC": read_and_check,
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "prepbufr"
+        build(path, megabytes)
+        runs = [{name: in_fresh_process(step, path) for name, step in steps.items()} for _ in range(REPEATS)]
+        results = {(name, path.stat().st_size): min(run[name] for run in runs) for name in steps}
+        build(path, 10 * megabytes)
+        results["Read, with offline QC", path.stat().st_size] = in_fresh_process(read_and_check, path)
+    print("| Step | File, MB | Reports or observations | CPU s | Peak memory, MB |\n|---|---|---|---|---|")
+    for (name, size), (seconds, peak, count) in results.items():
+        print(f"| {name} | {size / 1e6:.0f} | {count:,} | {seconds:.1f} | {peak:,.0f} |")
 
 
 if __name__ == "__main__":

@@ -86,9 +86,10 @@ def _samples(dataset: netCDF4.Dataset, label: str) -> tuple[Columns, np.ndarray]
         raise InputError(f"{label}: time must list the 1 to {MAX_SAMPLES:,} samples of one drop")
     units = str(getattr(time, "units", ""))
     try:
-        start, later = netCDF4.num2date([0, 1], units, only_use_cftime_datetimes=False, only_use_python_datetimes=True)
+        dates = netCDF4.num2date([0, 1], units, only_use_cftime_datetimes=False, only_use_python_datetimes=True)
     except ValueError:
         raise InputError(f"{label}: the units of time, {units!r}, are not like 'seconds since 2024-08-11'") from None
+    start, later = np.asarray(dates)
     seconds = _numbers(dataset, "time", None, label, time.size) * (later - start).total_seconds()
     if np.isnan(seconds).all():
         raise InputError(f"{label}: no sample has a time")
@@ -104,7 +105,7 @@ def _numbers(
     variable = dataset[name]
     if variable.size != size or not np.issubdtype(variable.dtype, np.number):
         raise InputError(f"{label}: {name} should hold {size} numbers")
-    values = np.ma.filled(np.ma.asarray(variable[:], dtype=float), np.nan).ravel()
+    values: np.ndarray = np.ma.filled(np.ma.asarray(variable[:], dtype=float), np.nan).ravel()
     values[(values == _MISSING) | np.isinf(values)] = np.nan
     if scales is None:
         return values

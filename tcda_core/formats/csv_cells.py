@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Iterable
 from datetime import datetime, timedelta
 from functools import partial
@@ -11,6 +12,7 @@ from tcda_core.formats.csv_output import restore
 from tcda_core.observations.table import OK, PLATFORMS, VARIABLES
 
 _MISSING = frozenset(("", "nan", "na", "n/a", "#n/a", "null", "none", "nat", "<na>", "-", "--"))
+_FILL_VALUES = (-999.0, -999.9, -9999.0, -99999.0)
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
 _TIME = re.compile(
     r"(?P<year>\d{4})(?:[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)[T_ ] *|(?P<mm>\d\d)(?P<dd>\d\d)[T_ ]?)"
@@ -26,7 +28,7 @@ def parsers(mark: str) -> dict[str, Callable[[str], Any]]:
         "time": parse_time,
         "lat": partial(_coordinate, hemispheres="NS", mark=mark),
         "lon": partial(_coordinate, hemispheres="EW", mark=mark),
-        "pressure": partial(parse_number, mark=mark),
+        "pressure": partial(_optional, mark=mark),
         "variable": partial(_choice, choices=VARIABLES, default=None),
         "value": partial(parse_number, mark=mark),
         "error": partial(_error, mark=mark),
@@ -34,8 +36,8 @@ def parsers(mark: str) -> dict[str, Callable[[str], Any]]:
         "station": restore,
         "report_type": partial(_code, mark=mark),
         "quality_mark": partial(_code, mark=mark),
-        "offline_qc": lambda cell: OK if cell.lower() in _MISSING else restore(cell).lower(),
-        "height": partial(parse_number, mark=mark),
+        "offline_qc": _verdict,
+        "height": partial(_optional, mark=mark),
     }
 
 
@@ -92,14 +94,23 @@ def _coordinate(cell: str, hemispheres: str, mark: str) -> float:
     return degrees
 
 
+def _optional(cell: str, mark: str) -> float:
+    number = parse_number(cell, mark)
+    return math.nan if number in _FILL_VALUES else number
+
+
+def _verdict(cell: str) -> str:
+    return OK if cell.lower() in _MISSING else unicodedata.normalize("NFKC", restore(cell)).lower().rstrip(".")
+
+
 def _error(cell: str, mark: str) -> float:
-    if (error := parse_number(cell, mark)) <= 0:
+    if (error := _optional(cell, mark)) <= 0:
         raise ValueError("is not positive; leave it empty for the default")
     return error
 
 
 def _code(cell: str, mark: str) -> int | None:
-    number = parse_number(cell, mark)
+    number = _optional(cell, mark)
     if math.isnan(number):
         return None
     if not number.is_integer() or not 0 <= number < 2**15:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tcda_core.observations import reasons
-from tcda_core.observations.table import PLATFORMS, VARIABLES
+from tcda_core.observations.table import COLUMNS, PLATFORMS, VARIABLES
 
 Columns = dict[str, np.ndarray]
 _REASON_CODES = {reason: code for code, reason in enumerate(reasons.ALL)}
@@ -25,6 +25,29 @@ class Observed:
     """Codes from `first_reason`."""
 
 
+class RowBuffer:
+    """Columns that grow in place. Joining parts at the end would take twice the memory, and unused room takes none."""
+
+    def __init__(self, expected_rows: int) -> None:
+        self._room, self._size = expected_rows, 0
+        self._columns: Columns = {}
+
+    def append(self, rows: Columns) -> None:
+        end = self._size + len(rows["time"])
+        if end > self._room:
+            self._room = 2 * end
+        for name, column in rows.items():
+            held = self._columns.get(name, column[:0])
+            if len(held) < self._room:
+                self._columns[name] = np.empty(self._room, column.dtype)
+                self._columns[name][: self._size] = held[: self._size]
+            self._columns.setdefault(name, held)[self._size : end] = column
+        self._size = end
+
+    def columns(self) -> Columns:
+        return {name: column[: self._size] for name, column in self._columns.items()}
+
+
 def first_reason(*checks: tuple[str, Any]) -> np.ndarray:
     """For each level, the code of the first (reason, failed) check that it fails."""
     codes = np.zeros(np.broadcast_shapes(*(np.shape(failed) for _, failed in checks)), np.int8)
@@ -36,7 +59,7 @@ def first_reason(*checks: tuple[str, Any]) -> np.ndarray:
 def level_rows(levels: Mapping[str, np.ndarray], observed: Mapping[str, Observed]) -> Columns:
     """Row columns, level by level. Text columns are codes, for `rows_table`.
 
-    `levels` holds time, lat, lon, pressure, height, platform, station and any other column that a level's
+    `levels` holds time, lat, lon, pressure, height, platform, station, report_type and any other column that a level's
     variables share.
     """
     present = np.stack([~np.isnan(each.value) for each in observed.values()])
@@ -72,12 +95,12 @@ def level_rows(levels: Mapping[str, np.ndarray], observed: Mapping[str, Observed
 
 
 def rows_table(rows: Columns, stations: list[str]) -> pd.DataFrame:
-    """The frame of `level_rows`, without copying. `stations` gives the text of the station codes."""
+    """The observation table of `level_rows`, without copying. `stations` gives the text of the station codes."""
     labels = {"variable": VARIABLES, "platform": PLATFORMS, "offline_qc": reasons.ALL, "station": stations}
-    columns: dict[str, Any] = dict(rows)
+    columns: dict[str, Any] = {name: rows[name] for name in (*COLUMNS, *rows)}
     for name, texts in labels.items():
         columns[name] = pd.Categorical.from_codes(rows[name], pd.Index(texts, dtype="str"), validate=False)
-    for name in {"report_type", "quality_mark"} & set(rows):
+    for name in ("report_type", "quality_mark"):
         columns[name] = pd.arrays.IntegerArray(rows[name], rows[name] < 0)
     return pd.DataFrame(columns, copy=False)
 
@@ -93,5 +116,6 @@ def seconds_after(start: np.ndarray | np.datetime64, seconds: np.ndarray) -> np.
 
 
 def east_longitude(lon: np.ndarray) -> np.ndarray:
-    """Longitudes of 180 to 360 as negative ones, without the rounding noise. An impossible one becomes NaN."""
-    return np.where(np.abs(lon) <= 360.0, np.round(np.where(lon >= 180.0, lon - 360.0, lon), 6), np.nan)
+    """The same longitudes in [−180, 180), without rounding noise. An impossible one becomes NaN."""
+    lon = np.round(np.where(np.abs(lon) <= 360.0, lon, np.nan), 6)
+    return np.round(lon - 360.0 * np.floor((lon + 180.0) / 360.0), 6)

@@ -18,7 +18,7 @@ from tcda_core.formats.reading import Reading
 from tcda_core.formats.text import is_text
 from tcda_core.formats.wmo_bufr.reader import read_wmo_bufr
 from tcda_core.observations.errors import with_errors
-from tcda_core.observations.table import join_tables, observation_table
+from tcda_core.observations.table import join_tables
 
 __all__ = ["Reading", "read_observations"]
 
@@ -87,7 +87,7 @@ def _read(member: Member, settings: OfflineQcSettings) -> Iterator[Reading]:
 
 
 def _finished(table: pd.DataFrame, settings: OfflineQcSettings) -> pd.DataFrame:
-    return with_errors(observation_table(table), settings).drop(columns="temperature", errors="ignore")
+    return with_errors(table, settings).drop(columns="temperature", errors="ignore")
 
 
 def _what_text_is(head: bytes) -> str:

@@ -5,10 +5,11 @@ import pandas as pd
 from scipy.integrate import cumulative_trapezoid
 
 from tcda_core.constants import GRAVITY, R_DRY
+from tcda_core.observations.keys import among
 from tcda_core.observations.ranges import MAX_WIND, PRESSURE, outside
 from tcda_core.observations.reference_atmosphere import standard_temperature
 from tcda_core.observations.table import OK
-from tcda_core.sphere import displace
+from tcda_core.sphere import displace, wrap_longitude
 
 # Levels that merely share a rounded position and minute span less than this, in Pa.
 MIN_DEPTH = 10_000.0
@@ -22,7 +23,7 @@ def with_drift(table: pd.DataFrame, fall_speed: float, unplaced: np.ndarray, rej
     A drop is a set of rows with one station, time and position. `fall_speed` is the speed at 1000 hPa. Winds with a
     quality mark of `reject_mark` or more are not followed.
     """
-    rows = np.flatnonzero(unplaced & (table["platform"] == "dropsonde").to_numpy())
+    rows = np.flatnonzero(unplaced & among(table, "platform", "dropsonde"))
     if not len(rows):
         return table
     drops = table.iloc[rows].reset_index(drop=True)
@@ -36,7 +37,7 @@ def with_drift(table: pd.DataFrame, fall_speed: float, unplaced: np.ndarray, rej
         at = rows[drop.index]
         seconds, east, north = _path(drop, fall_speed)
         moved = displace(lat[at], lon[at], east, north)
-        lat[at], lon[at] = np.round(moved, 5)
+        lat[at], lon[at] = np.round(moved[0], 5), wrap_longitude(np.round(moved[1], 5))
         time[at] += np.rint(seconds).astype("timedelta64[s]")
     return table.assign(time=time, lat=lat, lon=lon)
 

@@ -39,14 +39,13 @@ def with_errors(table: pd.DataFrame, settings: OfflineQcSettings | None = None) 
     """
     settings = settings or OfflineQcSettings()
     own = table["error"].to_numpy()
-    usable = np.isfinite(own) & (own > 0) & settings.use_file_errors
-    error = np.where(usable, own, np.nan)
-    lacking = np.flatnonzero(~usable)
+    lacking = np.flatnonzero(~(np.isfinite(own) & (own > 0) & settings.use_file_errors))
+    error = own.copy()
     error[lacking] = _by_rules(table, lacking, BUILT_IN)
     if settings.errors:
         chosen = _by_rules(table, np.arange(len(table)), settings.errors)
         error = np.where(np.isnan(chosen), error, chosen)
-    return table.assign(error=error)
+    return table.assign(error=pd.Series(error, table.index, copy=False))
 
 
 def humidity_error(fraction: np.ndarray, q: np.ndarray, t: np.ndarray, pressure: np.ndarray) -> np.ndarray:

@@ -79,7 +79,9 @@ def _check_ranges(table: pd.DataFrame, verdicts: _Verdicts) -> None:
     possible = np.zeros(len(table), bool)
     for variable, (low, high) in ranges.VALUES.items():
         possible |= among(table, "variable", variable) & (value >= low) & (value <= high)
-    verdicts.reject(reasons.OUT_OF_RANGE, ~possible | (aloft & ranges.outside(pressure, ranges.PRESSURE)))
+    verdicts.reject(reasons.OUT_OF_RANGE, ~possible | ranges.outside(pressure, ranges.PRESSURE))
+    at_station = among(table, "variable", "ps")
+    verdicts.reject(reasons.NO_HEIGHT, at_station & ranges.outside(table["height"].to_numpy(), ranges.STATION_HEIGHT))
     verdicts.reject(reasons.OUT_OF_RANGE, _too_fast(table, "u", "v", ranges.MAX_WIND))
     verdicts.reject(reasons.OUT_OF_RANGE, _too_fast(table, "u10", "v10", ranges.MAX_SURFACE_WIND))
 

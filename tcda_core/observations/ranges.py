@@ -10,6 +10,7 @@ TEMPERATURE = (165.0, 335.0)
 DEW_POINT = (150.0, 313.0)
 MAX_DEW_POINT_EXCESS = 2.0  # a wet sensor reads a little past saturation
 PRESSURE = (10.0, 110_000.0)
+STATION_HEIGHT = (-450.0, 9000.0)
 
 VALUES = {
     "u": (-MAX_WIND, MAX_WIND),

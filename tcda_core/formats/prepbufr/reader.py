@@ -13,6 +13,7 @@ from tcda_core.formats.bufr_framing import TABLE_CATEGORY, Frame
 from tcda_core.formats.level_rows import (
     Columns,
     Observed,
+    RowBuffer,
     east_longitude,
     first_reason,
     level_rows,
@@ -32,6 +33,7 @@ SURFACE_CATEGORY = 0
 UNUSED_TYPE_MARK = 9
 SURFACE_MARKER_HPA = 1070.0  # in research dropsonde files; the height field then holds the pressure in hPa
 MISSING_HEIGHT = -99.0  # in the same files
+_LEAST_BYTES_A_ROW = 16  # soundings take 22, and other reports more
 
 
 def read_prepbufr(path: Path, label: str, frames: Sequence[Frame], settings: OfflineQcSettings) -> Reading:
@@ -40,19 +42,15 @@ def read_prepbufr(path: Path, label: str, frames: Sequence[Frame], settings: Off
         raise InputError(f"{label}: is NCEP BUFR whose tables, which must come first, are missing or damaged")
     skipped: list[str] = []
     stations: dict[str, int] = {}
-    parts: dict[str, list[np.ndarray]] = {}
-    markers = []
+    buffer = RowBuffer(sum(frame.size for frame in frames) // _LEAST_BYTES_A_ROW)
     for batch in decode(path, label, frames, skipped):
         if not all(batch.reports.has(mnemonic) for mnemonic in ("SID", "TYP", "XOB", "YOB")):
             raise InputError(f"{label}: is NCEP BUFR but not PREPBUFR, as its reports lack SID, TYP, XOB or YOB")
-        rows = _rows(batch, stations, settings)
-        markers.append(rows.pop("marker"))
-        for name, column in rows.items():
-            parts.setdefault(name, []).append(column)
-    if not parts:
+        buffer.append(_rows(batch, stations, settings))
+    rows = buffer.columns()
+    if not rows:
         return Reading(skipped=skipped, notes=[] if skipped else [f"{label}: holds tables but no reports"])
-    rows = {name: np.concatenate(parts.pop(name)) for name in list(parts)}
-    _move_markers_to_splash(rows, np.concatenate(markers))
+    _move_markers_to_splash(rows, rows.pop("marker"))
     table = rows_table(rows, list(stations))
     if settings.dropsonde_drift:
         # Research files place each level themselves, and a position that they repeat need not be the release point.

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from tcda_core.constants import KNOT
 from tcda_core.formats.wmo_bufr import descriptors as d
@@ -47,7 +48,7 @@ def _atcf_id(identifier: str, time: np.datetime64) -> str:
     found = re.fullmatch(r"(\d\d)([A-Z])", identifier.upper())
     if not found or found[2] not in _BASINS:
         return identifier
-    basin, date = _BASINS[found[2]], time.item()
+    basin, date = _BASINS[found[2]], pd.Timestamp(time)
     return f"{basin}{found[1]}{date.year + (basin == 'SH' and date.month >= 7)}"
 
 

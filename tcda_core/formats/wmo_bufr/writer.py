@@ -126,7 +126,7 @@ def _take(levels: Levels, start: int, end: int) -> Levels:
 
 def _launches(levels: Levels) -> Iterator[Levels]:
     station, time = levels["station"], levels["time"]
-    starts = np.flatnonzero(np.r_[True, (station[1:] != station[:-1]) | (np.diff(time) > NEW_LAUNCH_AFTER)])
+    starts = np.flatnonzero(np.r_[True, (station[1:] != station[:-1]) | (np.diff(time) > NEW_LAUNCH_AFTER)]).tolist()
     for start, end in zip(starts, [*starts[1:], len(time)], strict=True):
         yield _take(levels, start, end)
 

@@ -60,6 +60,7 @@ SAVED = {
     "hemispheres": CLEAN.replace("20.5,-125.25", "20.5N,125.25°W"),
     "0 to 360": CLEAN.replace("-125.25", "234.75"),
     "local time": CLEAN.replace("T06:00:00Z", " 15:00+09:00"),
+    "fill value": CLEAN.replace(",,", ",-9999,"),
     "NaN": CLEAN.replace(",,", ",NaN,"),
 }
 

@@ -50,6 +50,7 @@ def cells(winds, **more):
         ({"variable": "slp", "value": 87_000.0, "pressure": np.nan}, "ok"),  # Typhoon Tip
         ({"variable": "t", "value": 30.0}, "out_of_range"),
         ({"variable": "q", "value": -0.001}, "out_of_range"),
+        ({"variable": "ps", "value": 1e5, "height": 9999.0}, "no_station_height"),
         ({"offline_qc": "my own reason"}, "my own reason"),
     ],
 )
