@@ -17,6 +17,9 @@ os.environ.update(
 
 import pytest  # noqa: E402
 from hypothesis import HealthCheck, settings  # noqa: E402
+from threadpoolctl import threadpool_limits  # noqa: E402
+
+threadpool_limits(1)  # a pytest plugin may have loaded NumPy before the variable above was set
 
 from flows.server import configure  # noqa: E402
 
