@@ -1,0 +1,44 @@
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+import yaml
+from prefect.flows import load_flow_from_entrypoint
+
+from flows.clock import now, timetable
+from tcda_core.config.loading import validate
+
+DEPLOY = Path(__file__).parents[2] / "deploy"
+
+
+@pytest.mark.parametrize(
+    ("host", "login", "starts"),
+    [
+        ("127.0.0.1", "", True),
+        ("0.0.0.0", "", False),
+        ("0.0.0.0", "admin:short", False),
+        ("0.0.0.0", "admin:a-long-password", True),
+    ],
+)
+def test_the_server_listens_beyond_loopback_only_with_a_password(host, login, starts, tmp_path):
+    (tmp_path / "prefect").write_text('#!/bin/sh\necho "$@"')  # stands in for the server, so nothing listens
+    (tmp_path / "prefect").chmod(0o755)
+    environment = {
+        "PATH": f"{tmp_path}{os.pathsep}{os.defpath}",
+        "PREFECT_SERVER_API_HOST": host,
+        "PREFECT_SERVER_API_AUTH_STRING": login,
+        "PREFECT_SERVER_DATABASE_CONNECTION_URL": "postgresql+asyncpg://tcda@/prefect",
+    }
+    ran = subprocess.run([DEPLOY / "prefect-server"], env=environment, capture_output=True, text=True)
+    assert ran.stdout == (f"server start --host {host} --port 4200\n" if starts else "")
+    assert ran.returncode == (0 if starts else 78)
+
+
+def test_the_deployments_name_real_flows_and_the_default_cut_off():
+    deployments = yaml.safe_load((DEPLOY / "prefect.yaml").read_text())["deployments"]
+    for deployment in deployments:
+        flow = load_flow_from_entrypoint(deployment["entrypoint"])
+        assert set(flow.parameters.required) == set(deployment["parameters"])
+    experiment = validate({"start": "2008090900", "inputs": {"initial_state": "state"}}, "a test")
+    assert deployments[0]["schedules"][0]["cron"] == timetable(experiment, experiment.start, now()).cron
