@@ -19,6 +19,7 @@ from storage.products import Ref, product_key
 from storage.records import Cycle, Update, write_cycle
 from storage.retention import discard_working_files
 from tasks.context import Context
+from tasks.dashboard import publish_cycle
 from tasks.ingest import check_offline, ingest
 from tasks.outside import perturb_boundaries, prepare_boundaries, prepare_cold_start, prepare_surface, prepare_target
 from tasks.plans import Domain, Pass, Window
@@ -81,6 +82,7 @@ def cycle_flow(context: Context, cycle: datetime, lineage: Lineage) -> Cycle:
     )
     write_cycle(context.store, record)
     scores = verify_cycle(context, record)
+    publish_cycle(context, cycle)
     progress.info("%s  %d members, %.0f s. %s", short(cycle), record.members_used, record.seconds, scores)
     return record
 

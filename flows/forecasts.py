@@ -12,6 +12,7 @@ from flows.members import progress, run_members
 from flows.workers import Workers
 from storage.records import read_cycle
 from tasks.context import Context
+from tasks.dashboard import publish_forecast
 from tasks.long_forecast import commit_forecasts, forecast_long
 from tasks.plans import MEAN
 from tcda_core.config.times import short
@@ -29,6 +30,7 @@ def forecast_flow(context: Context, cycle: datetime) -> None:
         f"{short(cycle)} long forecast", members, lambda member: task.submit(context, record, member)
     )
     commit_forecasts(context, record, forecasts, lost)
+    publish_forecast(context, cycle)
 
 
 class ForecastQueue:

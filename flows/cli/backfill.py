@@ -41,7 +41,7 @@ def backfill(
         computed = run_backfill(context, show_logs, period)
     if not computed:
         say("Every cycle is in the store already; none was computed.")
-    finish(context if period is None else periods_of(context)[period - 1])
+    finish(context if period is None else periods_of(context)[period - 1], report=period is None)
 
 
 def _show_plan(context: "Context", periods: "Sequence[Context]") -> None:

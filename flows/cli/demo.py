@@ -14,7 +14,7 @@ STORE = "tcda-demo.tcda"
 
 def demo(store: StoreOption = None) -> None:
     """Make a synthetic typhoon and cycle it. It needs no data and no network, and takes a few minutes."""
-    from flows.cli.run import finish
+    from flows.cli.run import show_errors, show_places
     from flows.cli.terminal import resumable, say, show_table
     from flows.demo import run_demo
     from tcda_core.simulation.presets import DEMO
@@ -25,10 +25,11 @@ def demo(store: StoreOption = None) -> None:
     if not made.computed:
         say("Every cycle is in the store already; none was computed.")
     say("")
-    finish(made.assimilating)
+    show_errors(made.assimilating)
     say("")
     show_table(side_by_side(made), title="Errors of the regional ensemble against the synthetic truth")
     say(f"\nThe same run as an ordinary experiment, to copy for your own storm: {made.experiment_file}")
+    show_places(made.assimilating, report=True)
 
 
 def side_by_side(made: "Demo") -> "pd.DataFrame":

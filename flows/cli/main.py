@@ -6,7 +6,21 @@ from typing import Annotated
 
 import typer
 
-from flows.cli import backfill, dashboard, demo, diagnose, export, files, impact, init, run, scores, serve, status
+from flows.cli import (
+    backfill,
+    dashboard,
+    demo,
+    diagnose,
+    export,
+    files,
+    impact,
+    init,
+    report,
+    run,
+    scores,
+    serve,
+    status,
+)
 from tcda_core.errors import TcdaError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -22,6 +36,7 @@ COMMANDS = (
     files.obs,
     files.storms,
     files.track,
+    report.report,
     scores.verify,
     scores.compare,
     diagnose.diagnose,

@@ -47,10 +47,13 @@ def run(
     finish(context)
 
 
-def finish(context: "Context") -> None:
+def finish(context: "Context", report: bool = False) -> None:
     """Print the errors of all that is in the store, and where to look next."""
-    import shlex
+    show_errors(context)
+    show_places(context, report)
 
+
+def show_errors(context: "Context") -> None:
     import pandas as pd
 
     from flows.cli.terminal import say, show_table
@@ -74,5 +77,23 @@ def finish(context: "Context") -> None:
         say("No storm was scored: no best track or vitals has one in the domain during these cycles.")
     if lost := sum(len(cycle.failures) for cycle in results.cycles):
         say(f"{lost} member forecasts were lost; `tcda status` lists them.", "yellow")
-    place = shlex.quote(context.store.label)
-    say(f"\nResults: {context.store.label}\nNext: tcda report {place}, or tcda dashboard")
+
+
+def show_places(context: "Context", report: bool) -> None:
+    """Say where the results are. Write the report, or else say how to."""
+    import shlex
+
+    from flows.cli.terminal import say
+
+    say(f"\nResults: {context.store.label}")
+    if not report:
+        say(f"Next: tcda report {shlex.quote(context.store.label)}, or tcda dashboard")
+        return
+
+    from storage.report import default_path, write_report
+    from storage.results import Results
+
+    path = default_path(context.store)
+    write_report(Results.scored(context.store), path)
+    say("Every run and task: tcda dashboard")
+    say(f"Report: {path}", "bold")

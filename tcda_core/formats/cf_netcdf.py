@@ -11,6 +11,7 @@ from tcda_core.errors import InputError
 from tcda_core.formats.netcdf_lock import NETCDF_LOCK
 from tcda_core.models.atmosphere import Atmosphere, ten_metre_factor
 from tcda_core.models.grids import RectilinearGrid
+from tcda_core.models.projected_grid import ProjectedGrid
 
 # name: standard name, units, long name
 VARIABLES = {
@@ -61,10 +62,10 @@ def atmosphere_dataset(view: Atmosphere) -> xr.Dataset:
 
 def dataset_atmosphere(dataset: xr.Dataset) -> Atmosphere:
     """The view that `atmosphere_dataset` was given."""
-    if dataset["lat"].ndim != 1:
-        raise InputError("stored fields can be scored on latitude-longitude and Mercator grids, and this is another")
     fields = {name: dataset[name].values for name in ("u", "v", "t", "q", "pressure", "ps", "terrain")}
-    grid = RectilinearGrid(dataset["lat"].values, dataset["lon"].values)
+    grid = (RectilinearGrid if dataset["lat"].ndim == 1 else ProjectedGrid)(
+        dataset["lat"].values, dataset["lon"].values
+    )
     return Atmosphere(dataset["time"].values.astype("datetime64[s]").item(), grid, **fields)
 
 

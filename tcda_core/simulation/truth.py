@@ -23,10 +23,10 @@ from tcda_core.simulation.world import world_atmosphere
 from tcda_core.tracking.fields import TrackerFields
 from tcda_core.tracking.fixes import fix_table, join_fixes
 from tcda_core.tracking.motion import with_motion
+from tcda_core.tracking.storm_ids import SYNTHETIC_NAME
 from tcda_core.tracking.tracker import Follower
 
 STORM_NUMBER = 49  # higher than any season has reached
-STORM_NAME = "SYNTHETIC"
 HALF_WINDOW, HOUR = CYCLE / 2, timedelta(hours=1)
 _ABOVE_GROUND = QualityControlSettings(max_below_ground_hpa=0.0)
 
@@ -70,7 +70,7 @@ def run_truth(case: Case, surface: Surface) -> Iterator[Truth]:
     calm = inner.view(inner.initialize(globe[0]))
     state = inner.initialize(seed_vortex(calm, *settings.genesis, settings.wind_ms, settings.rmw_km))
 
-    storm = {"storm": f"WP{STORM_NUMBER}{case.start.year}", "name": STORM_NAME, "time": genesis}
+    storm = {"storm": f"WP{STORM_NUMBER}{case.start.year}", "name": SYNTHETIC_NAME, "time": genesis}
     follower = Follower(fix_table([{**storm, "lat": settings.genesis[0], "lon": settings.genesis[1]}]))
     fixes = [follower.step(TrackerFields.from_atmosphere(inner.view(state)))]
     for time in times:

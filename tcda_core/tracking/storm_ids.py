@@ -22,6 +22,7 @@ BASINS = {
     "Q": "SL",
 }
 ATCF_ID = re.compile(r"([A-Z]{2})([0-9]{2})([0-9]{4})")
+SYNTHETIC_NAME = "SYNTHETIC"  # of a simulated storm, by which a report knows to say so
 
 
 def atcf_id(basin: str, number: int, time: datetime) -> str:
