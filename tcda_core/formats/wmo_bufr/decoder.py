@@ -5,7 +5,7 @@ Descriptors, unlike ecCodes' key names, tell a flight level from a height, and o
 
 import functools
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import IO, Any
 
@@ -129,7 +129,25 @@ def _cause(error: Exception) -> str:
     return f"its data do not fit its descriptors (ecCodes: {error})"
 
 
+def _is_well_formed(descriptors: Sequence[int]) -> bool:
+    """Whether each replication fits in its list and each bit-map operator exists. ecCodes crashes on the rest."""
+    ends = [len(descriptors)]
+    for at, descriptor in enumerate(descriptors):
+        kind, x, y = descriptor // 100_000, descriptor // 1000 % 100, descriptor % 1000
+        ends = [end for end in ends if end > at]
+        if kind == 1:
+            ends.append(at + 1 + x + (y == 0))
+            if x == 0 or ends[-1] > ends[-2] or (y == 0 and descriptors[at + 1] not in _REPLICATION_FACTORS):
+                return False
+        elif kind == 2 and x >= 22 and y not in (0, 255):
+            return False
+    return bool(descriptors)
+
+
 def _unpack(handle: Any) -> Message:
+    unexpanded = tuple(eccodes.codes_get_long_array(handle, "unexpandedDescriptors").tolist())
+    if not _is_well_formed(unexpanded):
+        raise UndecodableError("its list of descriptors is damaged")
     template = eccodes.codes_get_long_array(handle, "expandedDescriptors").tolist()
     subsets = eccodes.codes_get_long(handle, "numberOfSubsets")
     if len(template) * subsets > MAX_VALUES:
@@ -144,7 +162,7 @@ def _unpack(handle: Any) -> Message:
         centre=eccodes.codes_get_long(handle, "bufrHeaderCentre"),
         subcategory=eccodes.codes_get_long(handle, "internationalDataSubCategory") if modern else None,
         local_subcategory=eccodes.codes_get_long(handle, "dataSubCategory"),
-        template=tuple(eccodes.codes_get_long_array(handle, "unexpandedDescriptors").tolist()),
+        template=unexpanded,
         reports=read(handle, template, values, subsets),
     )
 

@@ -347,3 +347,12 @@ def test_an_aircraft_profile(bufr):
         bufr(4, [1006, *HEADER, 7010, 102000, 31001, 7010, 12101], elements, inputDelayedDescriptorReplicationFactor=2)
     )
     np.testing.assert_allclose(table[["pressure", "value"]], [[85_000, 290], [50_000, 270]], rtol=3e-4)
+
+
+def test_a_replication_that_overruns_its_list_never_reaches_eccodes(data, tmp_path):
+    content = bytearray((data / "wmo_bufr" / "ship_11.bufr").read_bytes())
+    content[103] = 0x56  # 0 33 007 becomes 1 22 007, on which ecCodes 2.50 has a segmentation fault
+    (tmp_path / "f").write_bytes(content)
+    reading = read_observations(tmp_path / "f", "f")
+    assert reading.skipped == ["f: message 1 at byte 0: its list of descriptors is damaged"]
+    assert len(values(reading.table, "slp")) == 8
