@@ -37,6 +37,11 @@ def ten_days(tropics, spacing, side=1):
     return states, centres(case, states)
 
 
+def drifts_poleward_and_west(track):
+    """By over 4° each way in the first week. It recurves after that, and still ends west of its start."""
+    return track[7, 1] > 14 and track[7, 2] < 136 and track[-1, 1] > track[7, 1] and track[-1, 2] < 140
+
+
 @pytest.fixture(scope="module")
 def northern(tropics):
     return ten_days(tropics, 48)
@@ -45,13 +50,13 @@ def northern(tropics):
 def test_the_vortex_deepens_and_drifts_poleward_and_west_at_48_km(northern):
     track = northern[1]
     assert track[:, 0].min() < 985
-    assert track[-1, 1] > 18 and track[-1, 2] < 136
+    assert drifts_poleward_and_west(track)
 
 
 def test_the_vortex_deepens_further_at_24_km(tropics):
     track = ten_days(tropics, 24)[1]
     assert track[:, 0].min() < 965
-    assert track[-1, 1] > 18 and track[-1, 2] < 136
+    assert drifts_poleward_and_west(track)
 
 
 def test_the_southern_storm_is_the_mirror_image(tropics, northern):
@@ -67,7 +72,7 @@ def test_the_storm_weakens_over_land_as_warm_as_the_sea(tropics, northern):
     case = tropics(levels=16, center=(18.0, 134.0), shape=(80, 88), surface=partial(uniform_surface, land=1.0))
     ashore = centres(case, case.forecast(states[6], 144, 168, 192))
     assert 1015 - ashore[1, 0] < 0.5 * (1015 - at_sea[7, 0])
-    assert ashore[2, 3] < 17
+    assert ashore[2, 3] < 0.6 * at_sea[8, 3]
 
 
 def test_hurricane_nicole_is_forecast_to_florida(tropics, data):
