@@ -67,6 +67,18 @@ def find_messages(path: Path, label: str) -> tuple[list[Frame], list[str]]:
     return frames, damaged
 
 
+def descriptor_section(content: bytes | mmap.mmap, start: int) -> slice:
+    """Section 3 of the message at `start`. It follows the header and, if a flag says so, a local section."""
+    section = _after(content, start + 8)
+    if content[start + (17 if content[start + 7] == 4 else 15)] & 0x80:
+        section = _after(content, section)
+    return slice(section, _after(content, section))
+
+
+def _after(content: bytes | mmap.mmap, section: int) -> int:
+    return section + int.from_bytes(content[section : section + 3])
+
+
 def _is_lost_message(content: mmap.mmap, start: int, end: int) -> bool:
     """Whether the bytes between two messages are more than wrapping or padding."""
     return end - start > _LONGEST_WRAPPING and re.compile(rb"[^\0 ]{8}").search(content, start, end) is not None
@@ -75,22 +87,16 @@ def _is_lost_message(content: mmap.mmap, start: int, end: int) -> bool:
 def _frame(content: mmap.mmap, number: int, start: int, end: int) -> Frame | None:
     if end - start < _SHORTEST_MESSAGE or content[end - 4 : end] != b"7777":
         return None
-
-    def after(section: int) -> int:
-        return section + int.from_bytes(content[section : section + 3])
-
     header = content[start + 8 : start + 30]
     if content[start + 7] == 4:
-        has_local, category = header[9] & 0x80, header[10]
-        date = (int.from_bytes(header[15:17]), header[17], header[18], header[19])
+        category, date = header[10], (int.from_bytes(header[15:17]), header[17], header[18], header[19])
     else:
-        has_local, category = header[7] & 0x80, header[8]
-        date = (_full_year(header[12], header[17]), header[13], header[14], header[15])
-    descriptors = after(after(start + 8)) if has_local else after(start + 8)
-    if not descriptors + 9 <= after(descriptors) < after(after(descriptors)) <= end - 4:
+        category, date = header[8], (_full_year(header[12], header[17]), header[13], header[14], header[15])
+    section = descriptor_section(content, start)
+    if not section.start + 9 <= section.stop < _after(content, section.stop) <= end - 4:
         return None
-    subsets = int.from_bytes(content[descriptors + 4 : descriptors + 6])
-    ncep = category == TABLE_CATEGORY or content[descriptors + 7 : descriptors + 9] == _NCEP_FIRST_DESCRIPTOR
+    subsets = int.from_bytes(content[section.start + 4 : section.start + 6])
+    ncep = category == TABLE_CATEGORY or content[section.start + 7 : section.start + 9] == _NCEP_FIRST_DESCRIPTOR
     return Frame(number, start, end - start, category, subsets, ncep, date)
 
 

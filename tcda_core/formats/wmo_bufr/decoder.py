@@ -5,7 +5,7 @@ Descriptors, unlike ecCodes' key names, tell a flight level from a height, and o
 
 import functools
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import IO, Any
 
@@ -13,11 +13,11 @@ import eccodes
 import numpy as np
 
 from tcda_core.formats.netcdf_lock import ECCODES_LOCK
+from tcda_core.formats.wmo_bufr import screening
+from tcda_core.formats.wmo_bufr.screening import CHANGE_REFERENCE, END_OF_REFERENCES
 
 MAX_VALUES = 30_000_000  # compression lets a few kilobytes stand for gigabytes
 ASSOCIATED_FIELD = 999_999  # ecCodes' code for the quality bits that precede an element
-_REPLICATION_FACTORS = (31_000, 31_001, 31_002, 31_011, 31_012)
-_CHANGE_REFERENCE, _END_OF_REFERENCES = 203_000, 203_255
 _TEXT_KEYS = {
     1_006: "aircraftFlightNumber",
     1_008: "aircraftRegistrationNumberOrOtherIdentification",
@@ -102,12 +102,15 @@ class Message:
 
 def decode(content: bytes) -> Message:
     """Raises `UndecodableError`."""
+    listed = screening.listed_descriptors(content)
+    if not screening.is_well_formed(listed):
+        raise UndecodableError("its list of descriptors is damaged")
     with ECCODES_LOCK:
         silence_eccodes()
         handle = None
         try:
-            handle = eccodes.codes_new_from_message(content)
-            return _unpack(handle)
+            handle = eccodes.codes_new_from_message(screening.without_bit_maps(content, listed))
+            return _unpack(handle, listed)
         except eccodes.CodesInternalError as error:
             raise UndecodableError(_cause(error)) from None
         finally:
@@ -129,25 +132,7 @@ def _cause(error: Exception) -> str:
     return f"its data do not fit its descriptors (ecCodes: {error})"
 
 
-def _is_well_formed(descriptors: Sequence[int]) -> bool:
-    """Whether each replication fits in its list and each bit-map operator exists. ecCodes crashes on the rest."""
-    ends = [len(descriptors)]
-    for at, descriptor in enumerate(descriptors):
-        kind, x, y = descriptor // 100_000, descriptor // 1000 % 100, descriptor % 1000
-        ends = [end for end in ends if end > at]
-        if kind == 1:
-            ends.append(at + 1 + x + (y == 0))
-            if x == 0 or ends[-1] > ends[-2] or (y == 0 and descriptors[at + 1] not in _REPLICATION_FACTORS):
-                return False
-        elif kind == 2 and x >= 22 and y not in (0, 255):
-            return False
-    return bool(descriptors)
-
-
-def _unpack(handle: Any) -> Message:
-    unexpanded = tuple(eccodes.codes_get_long_array(handle, "unexpandedDescriptors").tolist())
-    if not _is_well_formed(unexpanded):
-        raise UndecodableError("its list of descriptors is damaged")
+def _unpack(handle: Any, listed: tuple[int, ...]) -> Message:
     template = eccodes.codes_get_long_array(handle, "expandedDescriptors").tolist()
     subsets = eccodes.codes_get_long(handle, "numberOfSubsets")
     if len(template) * subsets > MAX_VALUES:
@@ -162,7 +147,7 @@ def _unpack(handle: Any) -> Message:
         centre=eccodes.codes_get_long(handle, "bufrHeaderCentre"),
         subcategory=eccodes.codes_get_long(handle, "internationalDataSubCategory") if modern else None,
         local_subcategory=eccodes.codes_get_long(handle, "dataSubCategory"),
-        template=unexpanded,
+        template=listed,
         reports=read(handle, template, values, subsets),
     )
 
@@ -217,10 +202,12 @@ def _layout(template: list[int], values: np.ndarray) -> tuple[np.ndarray, list[t
         while at < len(part):
             descriptor = part[at]
             at += 1
-            if _CHANGE_REFERENCE <= descriptor <= _END_OF_REFERENCES:  # new reference values are not data
-                if descriptor != _CHANGE_REFERENCE and _END_OF_REFERENCES in part[at:]:
-                    at = part.index(_END_OF_REFERENCES, at) + 1
-            elif 100_000 < descriptor < ASSOCIATED_FIELD and at < len(part) and part[at] in _REPLICATION_FACTORS:
+            if CHANGE_REFERENCE <= descriptor <= END_OF_REFERENCES:  # new reference values are not data
+                if descriptor != CHANGE_REFERENCE and END_OF_REFERENCES in part[at:]:
+                    at = part.index(END_OF_REFERENCES, at) + 1
+            elif (
+                100_000 < descriptor < ASSOCIATED_FIELD and at < len(part) and part[at] in screening.REPLICATION_FACTORS
+            ):
                 _require(len(descriptors) < len(values) and 0 <= values[len(descriptors)] <= len(values))
                 count = int(values[len(descriptors)])
                 descriptors.append(part[at])
@@ -231,7 +218,7 @@ def _layout(template: list[int], values: np.ndarray) -> tuple[np.ndarray, list[t
                 descriptors.append(descriptor)
 
     def repeat(body: list[int], count: int) -> None:
-        if any(100_000 < descriptor <= _END_OF_REFERENCES for descriptor in body):
+        if any(100_000 < descriptor <= END_OF_REFERENCES for descriptor in body):
             for _ in range(count):
                 walk(body)
         elif count:
