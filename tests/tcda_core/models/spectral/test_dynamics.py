@@ -51,6 +51,7 @@ def test_balance_halves_the_noise_of_a_30_hpa_increment(incremental):
     for run in runs:
         after(3, model, analysis, run)
     raw, filtered = (run.diagnostics["ps_tendency_hpa_per_hour"] for run in runs)
+    print(f"surface-pressure tendency {raw:.3f} -> {filtered:.3f} hPa/h")
     assert filtered < 0.5 * raw
 
 
