@@ -47,12 +47,13 @@ class _Compiler(CompilerBase):
 
 
 _OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy", "pipeline_class": _Compiler}
+_OUTER: dict[str, Any] = {"cache": True, "nogil": True, "no_cfunc_wrapper": True}
 _INNER: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a loop that Python calls. It cannot be trusted to see a NaN."""
-    return numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(**_OUTER, **_OPTIONS)(function)
 
 
 def routine(function: Callable[..., Any]) -> Callable[..., Any]:

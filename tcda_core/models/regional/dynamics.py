@@ -85,7 +85,7 @@ def _stage(
     The work moves north in strips, each substep a row behind the one before. So a strip is fetched from memory once
     for the whole stage, which on a large grid saves a third of the time.
     """
-    nx, points = np.int64(mesh.nx), len(start.log_ps)
+    nx, points = int(np.int64(mesh.nx)), len(start.log_ps)
     south, north = FRAME * nx, points - FRAME * nx
     count = math.ceil(span / stepping.longest_substep)
     strip = max(stepping.strip // nx, 2) * nx
