@@ -1,6 +1,7 @@
 """The demo: a synthetic typhoon, cycled with its observations and without them."""
 
 import logging
+import threading
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,8 +16,10 @@ from tcda_core.config.loading import load_experiment, validate
 from tcda_core.config.times import short
 from tcda_core.errors import InputError
 from tcda_core.simulation.case import EXPERIMENT, FREE_RUN, experiment_keys, free_run_keys, holds_case, write_case
+from tcda_core.simulation.presets import TINY
 from tcda_core.simulation.settings import Case
-from tcda_core.simulation.truth import Truth
+from tcda_core.simulation.truth import Truth, run_truth
+from tcda_core.simulation.world import world_surface
 
 progress = logging.getLogger("flows.progress")
 
@@ -38,6 +41,7 @@ def run_demo(case: Case, store: str) -> Demo:
         check_settings(Store(url), validate(keys, "the demo"))  # before minutes of work
     if holds_case(folder, case):
         return _cycle(case, folder, store, free_store)
+    threading.Thread(target=_compile_models, daemon=True).start()
     with prefect_server() as dashboard:  # held throughout, so that it starts once
         progress.info("Dashboard: %s", dashboard)
         _make_case(folder, case)
@@ -52,6 +56,11 @@ def places(store: str) -> tuple[str, str, Path]:
     stem = url.removesuffix(SUFFIX)
     folder = home() / "demo-case" if is_remote(url) else Path(f"{stem}-case")
     return url, f"{stem}-no-observations{SUFFIX}", folder
+
+
+def _compile_models() -> None:
+    """A few steps of the smallest case. A first server takes half a minute to start, on one core; this uses another."""
+    next(run_truth(TINY, world_surface(TINY.truth.surface_degrees)))
 
 
 def _make_case(folder: Path, case: Case) -> None:

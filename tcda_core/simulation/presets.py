@@ -10,12 +10,14 @@ DEMO = Case(
         "levels": 10,
         "global": {"filter": {"localization": {"radius_km": 1500.0}, "inflation": {"rtps": 0.7}}},
         "regional": {
-            "spacing_km": 60.0,
-            "shape": [56, 44],
-            "filter": {"inflation": {"rtps": 0.7}},
+            "spacing_km": 48.0,
+            "shape": [68, 52],
+            "filter": {"localization": {"log_pressure": 2.0}, "inflation": {"rtps": 0.7}},
             "running_in_place": {"mode": "fixed"},
             "vortex": {"position": True},
         },
+        # Twelve members cannot fit every eyewall wind of a finer truth without making noise.
+        "qc": {"vitals_error": {"error_hpa": 1.0}, "dropsonde": {"rule": "adaptive", "winds_only": True}},
         "forecast": {"length_hours": 48, "interval_hours": 24},
     },
 )
@@ -30,7 +32,6 @@ TINY = Case.model_validate(
             "inner": {"center": (18.0, 131.0), "spacing_km": 80.0, "shape": (36, 32)},
             "levels": 8,
             "surface_degrees": 2.0,
-            "spin_up_hours": 0,
             "rmw_km": 160.0,
         },
         "analysis": {"degrees": 3.0, "rmw_km": 500.0},

@@ -26,24 +26,24 @@ class TruthSettings(Settings):
     )
     """The finer run inside it, which holds the storm."""
 
-    levels: int = Field(14, ge=6, le=128)
+    levels: int = Field(12, ge=6, le=128)
     """Sigma levels of both."""
 
     physics: PhysicsSettings = PhysicsSettings(
-        sea_exchange_coefficient=1.4e-3, convection_hours=6.0, cooling_k_per_day=1.4
+        sea_exchange_coefficient=1.35e-3, convection_hours=5.0, cooling_k_per_day=1.4
     )
     """These differ from the defaults that the assimilating models use, so that those have a bias."""
 
     surface_degrees: float = Field(0.5, ge=0.125, le=5)
     """Grid spacing of the coasts and the relief."""
 
-    spin_up_hours: int = Field(6, ge=0, le=240, multiple_of=6)
+    spin_up_hours: int = Field(0, ge=0, le=240, multiple_of=6)
     """How long the storm has grown before the window around `start` opens."""
 
-    genesis: tuple[float, float] = (17.0, 133.5)
+    genesis: tuple[float, float] = (17.0, 132.5)
     """Latitude and longitude at which the vortex is put in."""
 
-    wind_ms: float = Field(18.0, gt=0, le=80)
+    wind_ms: float = Field(20.0, gt=0, le=80)
     """Its 10 m wind then."""
 
     rmw_km: float = Field(130.0, gt=0, le=500)
@@ -62,7 +62,7 @@ class AnalysisSettings(Settings):
     displacement_km: float = Field(150.0, ge=0, le=1000)
     """How far from the true storm, in a random direction, the analysed one lies."""
 
-    wind_ms: float = Field(17.0, ge=0, le=80)
+    wind_ms: float = Field(15.0, ge=0, le=80)
     """The analysed storm's 10 m wind."""
 
     rmw_km: float = Field(250.0, gt=0, le=800)
