@@ -18,9 +18,9 @@ from tasks.drivers import encode_driver, read_driver
 from tasks.memo import Memo
 from tasks.models import band_rows, model_of
 from tasks.plans import Pass
-from tasks.starting import donor, starting_state
+from tasks.starting import Storms, donor, starting_state, starting_storms
 from tasks.storms import background_guesses
-from tcda_core.config.times import steps
+from tcda_core.config.times import CYCLE, steps
 from tcda_core.models.nesting import crop
 from tcda_core.models.protocol import Run, valid_time
 from tcda_core.observations.observer import Observer, Prepared, prepare
@@ -36,7 +36,7 @@ class _Shared:
     """What all the members of a pass read alike."""
 
     observations: pd.DataFrame
-    reports: pd.DataFrame
+    storms: Storms
     slots: list[datetime]
     prepared: Prepared
     guesses: list[pd.DataFrame]
@@ -81,12 +81,12 @@ def _forecast(
     window, experiment = step.window, context.experiment
     model, shared = (
         model_of(context, window.domain),
-        _SHARED.get((step.selection, step.previous), lambda: _share(context, step)),
+        _SHARED.get((step.selection, step.previous, step.number), lambda: _share(context, step)),
     )
     rows, early = band_rows(context, model), window.time - experiment.regional.lag
     first = early if step.number else window.start
     boundaries = read_driver(context.store, driver, first, shared.slots[-1]) if driver else []
-    start = starting_state(context, step, member, boundaries, shared.reports)
+    start = starting_state(context, step, member, boundaries, shared.storms)
     driving = steps(window.start, step.drives_until, DRIVER_STEP) if step.drives_until else []
     times = sorted({*shared.slots, *driving, *([early] if step.may_repeat else [])})
     centres = shared.centres.get(str(donor(context, step, member))) if step.previous else None
@@ -121,6 +121,9 @@ def _forecast(
 def _share(context: Context, step: Pass) -> _Shared:
     selection, grid = context.store.open(step.selection), model_of(context, step.window.domain).grid
     table, slots = selection.table("observations"), [datetime.fromisoformat(time) for time in selection.facts["slots"]]
+    regional = context.experiment.regional
+    if regional.vortex.motion and step.window.interval < CYCLE and step.number == 0:
+        slots.insert(0, step.window.start)  # so that a storm's motion is measured over the whole of each forecast
     centres = context.store.open(step.previous.summary).facts["centres"] if step.previous else {}
     guesses = background_guesses(context, step)
-    return _Shared(table, selection.table("reports"), slots, prepare(table, grid, slots), guesses, centres)
+    return _Shared(table, starting_storms(context, step), slots, prepare(table, grid, slots), guesses, centres)

@@ -38,18 +38,19 @@ def select_observations(context: Context, window: Window, current: Ref, earlier:
         if earlier is not None and opens < window.cycle - CYCLE / 2:
             boundary, before = window.cycle - CYCLE / 2, store.open(earlier).table("observations")
             table = join_tables([before[before["time"] <= boundary], table[table["time"] > boundary]])
-        table = table[table["time"].between(opens, closes, inclusive="right")]
+        recent = table[table["time"] <= closes]
+        table = recent[recent["time"] > opens]
     else:
         # The first cycle of a rapidly updating experiment holds good rows from before this window too.
         early = (table["time"] <= opens) & (table["offline_qc"] == OK)
-        table = table.assign(offline_qc=table["offline_qc"].astype(str).mask(early, OUTSIDE_WINDOW))
+        recent = table = table.assign(offline_qc=table["offline_qc"].astype(str).mask(early, OUTSIDE_WINDOW))
     parts, notes = [table], []
     if window.system == "regional" or experiment.global_.use_vitals:
         parts.append(vitals_observations(reports, window.span, window.time, experiment.qc))
     if window.system == "regional" and experiment.regional.vortex.enabled:
         inside = _inside(reports, model_of(context, window.domain).grid)
         storms = reports[reports["storm"].isin(inside["storm"])]
-        winds, elapsed = table[table["offline_qc"] == OK], window.time - experiment.start
+        winds, elapsed = recent[recent["offline_qc"] == OK], window.time - experiment.start
         rows, notes = vortex_observations(storms, winds, window.time, experiment.regional.vortex, elapsed, window.cycle)
         parts.append(rows)
     table = join_tables(parts)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -11,12 +12,14 @@ from tasks.context import Context
 from tasks.models import embedded_model, model_of
 from tasks.outside import cold_state
 from tasks.plans import Pass
+from tasks.storms import ensemble_fixes
 from tcda_core.models.atmosphere import Atmosphere
 from tcda_core.models.cold_start import perturb
 from tcda_core.models.protocol import Model
 from tcda_core.models.regional.model import RegionalModel
-from tcda_core.models.restart import add_change, seed_missing_storms
-from tcda_core.tracking.guesses import reported_guesses
+from tcda_core.models.restart import add_change, missing_strength_spread, seed_missing_storms, vary_strength
+from tcda_core.tracking.fixes import fix_table
+from tcda_core.tracking.guesses import own_guesses, reported_guesses
 
 REFILL_SCALE = 0.5  # of a cold start's perturbation: enough to part a copy from its donor within a cycle
 
@@ -27,22 +30,44 @@ class Start:
     background: xr.Dataset | None  # the state before its analysis, where it had one
 
 
-def starting_state(
-    context: Context, step: Pass, member: int, driver: Sequence[Atmosphere], reports: pd.DataFrame
-) -> Start:
-    window, experiment = step.window, context.experiment
+@dataclass(frozen=True, eq=False)
+class Storms:
+    """The reported storms at the start of a window, the same for every member."""
+
+    reported: pd.DataFrame
+    own: pd.DataFrame  # where the ensemble has them
+    spread_to_add: np.ndarray
+
+
+def starting_state(context: Context, step: Pass, member: int, driver: Sequence[Atmosphere], storms: Storms) -> Start:
+    window = step.window
     model = model_of(context, window.domain)
     if step.smoothed is not None:
         state, background = read_member(context.store.open(step.smoothed), step.smoothed_members.index(member))
         return Start(model.constrain(state), background)
     start = _cold(context, step, member, driver) if step.previous is None else _cycled(context, step, member, driver)
     state = start.state
-    if window.system == "regional" and experiment.regional.seed_vortex:
-        storms, rng = reported_guesses(reports, window.start, model.grid), context.rng(window.start, member, "seed")
-        state = add_change(
-            model, state, lambda view: seed_missing_storms(view, storms, experiment.regional, experiment.tracker, rng)
-        )
+    if window.system == "regional" and len(storms.reported):
+        state = add_change(model, state, lambda view: _with_storms(context, step, member, storms, view))
     return Start(model.constrain(state), start.background)
+
+
+def starting_storms(context: Context, step: Pass) -> Storms:
+    window = step.window
+    reports = context.store.open(step.selection).table("reports")
+    reported = reported_guesses(reports, window.start, model_of(context, window.domain).grid)
+    analysed = ensemble_fixes(context, step.previous) if step.previous else fix_table()
+    wanted = context.experiment.regional.strength_spread
+    return Storms(reported, own_guesses(reported, analysed), missing_strength_spread(reported, analysed, wanted))
+
+
+def _with_storms(context: Context, step: Pass, member: int, storms: Storms, view: Atmosphere) -> Atmosphere:
+    settings, tracker, time = context.experiment.regional, context.experiment.tracker, step.window.start
+    draws = context.rng(time, member // 2, "strength").normal(size=len(storms.own)) * (-1.0 if member % 2 else 1.0)
+    view = vary_strength(view, storms.own, draws * storms.spread_to_add, tracker)
+    if settings.seed_vortex:
+        view = seed_missing_storms(view, storms.reported, settings, tracker, context.rng(time, member, "seed"))
+    return view
 
 
 def donor(context: Context, step: Pass, member: int) -> int:

@@ -13,6 +13,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "global": {"truncation": 62, "filter": {"inflation": HOLT_GLOBAL_INFLATION}},
         "regional": {
             "spacing_km": 48.0,
+            "strength_spread": 0.0,
             "shape": [160, 130],
             "filter": {"inflation": HOLT_REGIONAL_INFLATION},
             "running_in_place": {"mode": "off"},
@@ -24,7 +25,12 @@ PRESETS: dict[str, dict[str, Any]] = {
         "members": 36,
         "levels": 28,
         "global": {"enabled": False},
-        "regional": {"spacing_km": 25.0, "shape": [220, 200], "running_in_place": {"mode": "fixed", "iterations": 1}},
+        "regional": {
+            "spacing_km": 25.0,
+            "strength_spread": 0.0,
+            "shape": [220, 200],
+            "running_in_place": {"mode": "fixed", "iterations": 1},
+        },
         "forecast": {"length_hours": 72, "interval_hours": 6},
     },
     # Wu, Lien, Chen and Zhang (2010), sections 2 and 4: the run at 24 km
@@ -34,8 +40,10 @@ PRESETS: dict[str, dict[str, Any]] = {
         "global": {"enabled": False},
         "regional": {
             "spacing_km": 24.0,
+            "strength_spread": 0.0,
             "shape": [97, 79],
             "interval_minutes": 30,
+            "balance": "none",
             "filter": {"method": "ensrf", "inflation": {"multiplicative": 1.0, "rtpp": 0.8}},
             "running_in_place": {"mode": "off"},
             "vortex": {"position": True, "motion": True, "profile": True},

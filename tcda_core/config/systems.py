@@ -69,6 +69,10 @@ class RegionalSettings(RegionalGridSettings):
     seed_scatter_km: float = Field(50.0, ge=0, le=500)
     """Standard deviation of each component of a seeded vortex's position among the members."""
 
+    strength_spread: float = Field(0.15, ge=0, le=0.5)
+    """Before each forecast, members' own storms are made stronger and weaker in pairs until their winds have at least
+    this relative spread. The mean is unchanged. Without it, a central pressure mostly moves the storm."""
+
     filter: FilterSettings = FilterSettings()
     """The regional filter."""
 

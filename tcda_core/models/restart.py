@@ -12,12 +12,15 @@ from tcda_core.constants import KNOT
 from tcda_core.models.atmosphere import Atmosphere
 from tcda_core.models.protocol import Model
 from tcda_core.models.vortex_seed import seed_vortex
+from tcda_core.models.vortex_strength import strengthen
 from tcda_core.sphere import displace
 from tcda_core.tracking.fields import TrackerFields
 from tcda_core.tracking.storm_ids import is_invest
 from tcda_core.tracking.tracker import find_storms
 
 SEED_RADIUS_KM = (100.0, 250.0)  # a smaller core is not held by the grid, and a larger one is no cyclone's
+AMBIENT_HPA = 1010.0
+DEPTH_PER_WIND = 1.5  # a storm's depth grows about as its wind to this power
 
 
 def add_change(model: Model, state: xr.Dataset, change: Callable[[Atmosphere], Atmosphere]) -> xr.Dataset:
@@ -57,4 +60,30 @@ def seed_missing_storms(
         wind = strength * np.fmin(storm["vmax_kt"] * KNOT, settings.seed_wind_ms)
         radius = size * np.fmin(np.fmax(storm["rmw_km"], SEED_RADIUS_KM[0]), SEED_RADIUS_KM[1])
         view = seed_vortex(view, float(lat), float(lon), float(wind), float(radius))
+    return view
+
+
+def missing_strength_spread(storms: pd.DataFrame, analysed: pd.DataFrame, wanted: float) -> np.ndarray:
+    """For each storm, the relative spread in strength to add so that the ensemble has the `wanted` one.
+
+    What it has is the spread of central pressure over the storm's depth, in the ensemble's fixes `analysed`.
+    """
+    fixes = (
+        analysed.reindex(columns=["storm", "mslp_hpa", "mslp_spread_hpa"]).set_index("storm").reindex(storms["storm"])
+    )
+    depth = (AMBIENT_HPA - fixes["mslp_hpa"]).clip(lower=5.0)
+    present = (fixes["mslp_spread_hpa"] / (DEPTH_PER_WIND * depth)).fillna(0.0).to_numpy()
+    return np.sqrt(np.maximum(wanted**2 - present**2, 0.0))
+
+
+def vary_strength(
+    view: Atmosphere, storms: pd.DataFrame, fractions: np.ndarray, tracker: TrackerSettings
+) -> Atmosphere:
+    """The view with each storm that it holds made stronger by its fraction, about the member's own centre."""
+    if not fractions.any():
+        return view
+    fixes = find_storms(TrackerFields.from_atmosphere(view), storms, tracker)
+    for (lat, lon, flag), fraction in zip(fixes[["lat", "lon", "flag"]].to_numpy(), fractions, strict=True):
+        if flag == "ok" and fraction:
+            view = strengthen(view, lat, lon, float(np.clip(fraction, -0.5, 0.5)))
     return view
