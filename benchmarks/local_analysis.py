@@ -74,9 +74,7 @@ def problem(count: int, members: int) -> tuple[np.ndarray, np.ndarray, np.ndarra
 
 
 def main() -> None:
-    print(
-        "| K | p | tcda float32, µs | tcda float64, µs | NumPy eigh, µs | NEDAS, µs | Speed-up on NEDAS | Largest difference |"
-    )
+    print("| K | p | float32, µs | float64, µs | NumPy eigh, µs | NEDAS, µs | Speed-up | Largest difference |")
     print("|---|---|---|---|---|---|---|---|")
     with threadpool_limits(1):
         for members, count in ((MEMBERS, 20), (MEMBERS, 200), (MEMBERS, 1000), (10 * MEMBERS, 1000)):
@@ -91,9 +89,8 @@ def main() -> None:
             times = 1e6 * seconds_each(own + peers, *((15, 20) if members == MEMBERS else (3, 1)))
             peer = times[3:].min(initial=np.inf)
             comparison = f"{peer:.0f} | {peer / times[0]:.1f}×, {peer / times[1]:.1f}×" if peers else " | "
-            print(
-                f"| {members} | {count} | {' | '.join(f'{t:.0f}' for t in times[:3])} | {comparison} | {difference:.0e} |"
-            )
+            cells = " | ".join(f"{each:.0f}" for each in times[:3])
+            print(f"| {members} | {count} | {cells} | {comparison} | {difference:.0e} |")
     print("\nNEDAS is timed with the faster of its two solvers." if nedas_kernel() else f"\n{NO_NEDAS}")
 
 

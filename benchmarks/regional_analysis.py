@@ -1,6 +1,7 @@
 """A whole regional analysis on one thread: 220×200×28 at 25 km, 40 members, 100,000 observations. All synthetic.
 
-Times include the search, the weights, the update of u, v, T, q and ps on a C-grid, and the analysis equivalents.
+Times include the search, the weights, the update of five volumes and a surface field on a C-grid (1 GB), and the
+analysis equivalents.
 The baseline is NEDAS's kernel alone (see local_analysis.py), timed on a sample of this case's own local problems,
 times the number of points. Each case runs in a new process, so that the peak memory is its own.
 """
@@ -8,10 +9,12 @@ times the number of points. Each case runs in a new process, so that the peak me
 import resource
 import sys
 import time
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from multiprocessing import get_context
+from typing import Any
 
 import numpy as np
 from local_analysis import NO_NEDAS, nedas_calls, seconds_each
@@ -27,9 +30,9 @@ from tcda_core.models.protocol import Stagger
 from tcda_core.sphere import distance
 
 LEVELS = 28
-STAGGERS = (Stagger(x=-0.5), Stagger(y=-0.5), Stagger(), Stagger())
+STAGGERS = (Stagger(x=-0.5), Stagger(y=-0.5), Stagger(), Stagger(), Stagger())
 CORRELATION_KM = 150.0
-SAMPLE = np.s_[..., ::7, ::5]  # of the increments, at strides that share no factor with the nodes'
+SAMPLE = np.s_[::8, ..., ::7, ::5]  # of the increments, at strides that share no factor with the nodes'
 
 
 @dataclass(frozen=True)
@@ -72,7 +75,7 @@ class Ensemble:
         return [*fields, Field(fields[-1].values[:, -1].copy(), first_row=first)]
 
     def observe(self, mesh: Mesh) -> ObservationSpace:
-        """u, v, T and q at random points, with errors as large as the spread."""
+        """Four of the variables at random points, with errors as large as the spread."""
         case, rng = self.case, np.random.default_rng(0)
         level, row, column = (rng.integers(size, size=case.observations) for size in mesh.log_pressure.shape)
         seen = np.empty((case.observations, case.members + 1), np.float32)
@@ -132,14 +135,14 @@ def nedas_seconds(case: Case, points: int = 100) -> tuple[float, float]:
     return float(np.mean(times)) * mesh.log_pressure.size, float(np.mean(counts))
 
 
-def in_new_process(function, case):  # type: ignore[no-untyped-def]
+def in_new_process(function: Callable[[Case], Any], case: Case) -> Any:
     with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
         return pool.submit(function, case).result()
 
 
 def full_size() -> None:
     case = Case()
-    size = 4 * case.members * case.nx * case.ny * (4 * LEVELS + 1)
+    size = 4 * case.members * case.nx * case.ny * (len(STAGGERS) * LEVELS + 1)
     variants = {
         "unthinned": replace(case, settings=FilterSettings(weight_spacing=0)),
         "thinned (the default)": case,
@@ -147,9 +150,7 @@ def full_size() -> None:
     }
     with threadpool_limits(1):
         peer, local = in_new_process(nedas_seconds, case)
-    print(
-        f"| LETKF, {size / 1e6:.0f} MB ensemble | CPU s | Speed-up on NEDAS | Increment error | Peak memory / ensemble |"
-    )
+    print(f"| LETKF, {size / 1e6:.0f} MB ensemble | CPU s | Speed-up | Increment error | Peak memory / ensemble |")
     print("|---|---|---|---|---|")
     exact = None
     for name, variant in variants.items():
@@ -181,6 +182,7 @@ def growth() -> None:
 
 
 def main() -> None:
+    in_new_process(measure, Case(8, 8, 4, 10))  # so that no measured process holds the compiler's memory
     full_size()
     print()
     growth()

@@ -32,7 +32,8 @@ def check_analysis(name: str, values: np.ndarray, grid: Grid, first_row: int = 0
         low, high, units = BOUNDS[name]
         cause = f"is outside {low:g} to {high:g} {units}"
     else:
-        high = _ABSURD * max(float(np.median(np.maximum(-lowest, highest))), 1.0)
+        usual = float(np.median(np.maximum(-lowest, highest)))
+        high = _ABSURD * max(usual, 1.0) if usual else np.inf  # a rain drop count may be zero in all members but one
         low, cause = -high, f"is over {_ABSURD:g} times the size of most members"
     if lowest.min() < low or highest.max() > high:
         raise _refusal(name, values, np.maximum(np.maximum(low - values, values - high), 0), grid, first_row, cause)

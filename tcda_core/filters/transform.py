@@ -12,7 +12,7 @@ from numpy.typing import DTypeLike
 from tcda_core.filters.simd import PADDING, aligned_zeros, compact, multiply, padded, scale_row, subroutine
 
 # Rounding errors grow with A's largest eigenvalue. Up to these, weights are good to about 1e-4 and 1e-3.
-SINGLE_LIMIT = 4e3
+SINGLE_LIMIT = 2e3
 DOUBLE_LIMIT = 1e12
 
 _CHUNK = 96  # observations scaled at a time, so that they stay in the first-level cache

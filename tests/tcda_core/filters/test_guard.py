@@ -16,7 +16,7 @@ GRID = RectilinearGrid(np.arange(-5.0, 5.0), np.arange(280.0, 286.0))
         ("t", 280, 20, "is outside 120 to 360 K"),
         ("u", -90, 400, "is outside -250 to 250 m/s"),
         ("q", -0.002, 0.3, "is outside"),
-        ("MU", 0, 1e12, "is over 10000 times"),
+        ("MU", 800, 1e12, "is over 10000 times"),
     ],
 )
 def test_a_bad_value_is_refused_with_its_place(name, usual, value, cause):

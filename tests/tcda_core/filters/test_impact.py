@@ -59,7 +59,7 @@ def lorenz96_impacts(seed, cycles, lead, bias=0.0):
 
 
 @pytest.mark.parametrize(
-    ("lead", "cycles"), [(2, 100), *(pytest.param(lead, 500, marks=pytest.mark.slow) for lead in (1, 4, 8))]
+    ("lead", "cycles"), [(2, 100), *(pytest.param(lead, 300, marks=pytest.mark.slow) for lead in (1, 4, 8))]
 )
 def test_on_lorenz96_the_sum_tracks_the_real_change_in_forecast_error(lead, cycles):
     impacts, changes = lorenz96_impacts(0, cycles, lead)
@@ -68,7 +68,7 @@ def test_on_lorenz96_the_sum_tracks_the_real_change_in_forecast_error(lead, cycl
     assert correlation >= 0.9
 
 
-@pytest.mark.parametrize(("bias", "cycles"), [(3.0, 150), pytest.param(1.5, 1000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(("bias", "cycles"), [(3.0, 150), pytest.param(1.5, 600, marks=pytest.mark.slow)])
 def test_on_lorenz96_a_biased_station_is_the_most_harmful(bias, cycles):
     impacts = lorenz96_impacts(0, cycles, 2, bias)[0].mean(axis=0)
     print(

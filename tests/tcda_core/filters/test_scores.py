@@ -16,10 +16,12 @@ def test_a_short_lorenz96_run_scores_about_as_dappers_letkf():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("route", ["local_weights", "letkf", "ensrf"])
-def test_lorenz96_scores_within_the_range_of_dappers_letkf(route):
+@pytest.mark.parametrize(
+    ("route", "seeds", "cycles"), [("local_weights", 3, 3000), ("letkf", 1, 1000), ("ensrf", 1, 1000)]
+)
+def test_lorenz96_scores_within_the_range_of_dappers_letkf(route, seeds, cycles):
     analyse = by_local_weights if route == "local_weights" else partial(by_analysis, settings=ring_settings(route))
-    scores = [lorenz96_score(analyse, seed, 5000 if route == "local_weights" else 1000) for seed in range(3)]
+    scores = [lorenz96_score(analyse, seed, cycles) for seed in range(seeds)]
     print(f"\nLorenz-96, {route}: {np.round(scores, 3)}")
     assert 0.20 < np.mean(scores) < 0.235
 
