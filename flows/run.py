@@ -7,7 +7,7 @@ from pathlib import Path
 
 from flows.history import sole_run
 from flows.preflight import check_inputs
-from flows.server import prefect_server, trim_results
+from flows.server import PAGES, prefect_server, trim_results
 from storage import layout
 from storage.branch import branch
 from storage.errors import DamagedError, StoreError
@@ -93,7 +93,7 @@ def _resume(
         if await_inputs is None:
             check_inputs(context, [time for time in sorted(todo) if records[time] is None])
         with prefect_server() as dashboard, sole_run(store):
-            progress.info("Dashboard: %s", dashboard)
+            progress.info("Dashboard: %s  Maps and scores: %s", dashboard, dashboard + PAGES)
             computed = _cycle(context, records, todo, untidy, after_cycle, await_inputs)
     if latest := last_finished(store):
         apply_retention(store, experiment, untidy, latest)

@@ -25,6 +25,7 @@ CLIENTS = "tcda-clients.lock"
 ALIVE = "tcda-server.lock"
 STARTING = "tcda-starting.lock"
 DEFAULT_PORT = 4200
+PAGES = "/v2/artifacts"  # the maps and scores, which Prefect's own menu does not lead to
 START_SECONDS = 240.0
 RESULT_SECONDS = 3600.0
 PACKAGES = ("tcda_core", "storage", "tasks", "flows")

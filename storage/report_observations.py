@@ -58,7 +58,7 @@ def _maps(results: Results, update: Update) -> Iterator[Picture]:
     for name, title in (("slp", "Increment at the surface"), ("t", "Increment aloft")):
         caption = "Analysis mean minus background mean, with what any passes in place changed."
         caption = caption if update.passes else "Analysis mean minus background mean."
-        yield Picture(title, caption, png(increment_map(background, analysis, name, frame)))
+        yield Picture(title, caption, png(increment_map(background, analysis, name)))
 
 
 def _statistics(results: Results, updates: Sequence[Update]) -> Iterator[Picture | Table]:

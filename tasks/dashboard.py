@@ -27,7 +27,7 @@ _PUBLISHING = threading.Lock()  # cycles and forecasts end on different threads,
 def artifact_key(context: Context, kind: str) -> str:
     """Prefect allows lower-case letters, digits and dashes. The hash parts two stores of one name."""
     words = re.findall(r"[a-z0-9]+", context.experiment.name.lower())
-    return "-".join([*words, kind, product_key(context.store.label)[:4]])
+    return "-".join([*words, kind, product_key(context.store.label)[:6]])
 
 
 def publish_cycle(context: Context, time: datetime) -> None:

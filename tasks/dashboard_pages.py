@@ -110,7 +110,8 @@ class Recent:
 
 
 def cycle_page(recent: Recent) -> Page:
-    cycle, sections = recent.cycle, [recent.storm_section]
+    cycle = recent.cycle
+    sections = [recent.storm_section, _cycling([cycle], pass_table(passes_of([cycle])))]
     for system in reversed(recent.experiment.systems):
         title = f"{system.capitalize()} observations"
         tables = [recent.store.open(u.summary).table("feedback") for u in cycle.updates if u.system == system]
@@ -121,7 +122,6 @@ def cycle_page(recent: Recent) -> Page:
             sections.append(Section(title, "", parts))
         elif cycle.last(system):
             sections.append(Section(title, "None."))
-    sections.append(_cycling([cycle], pass_table(passes_of([cycle]))))
     subtitle = f"{cycle.members_used} members, {cycle.seconds:.0f} s."
     return Page(f"{recent.experiment.name}, cycle {short(cycle.time)}", subtitle, recent.notices, sections=sections)
 

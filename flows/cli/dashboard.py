@@ -12,10 +12,10 @@ def dashboard(
 ) -> None:
     """Serve the Prefect dashboard, with all past runs, on this machine only."""
     from flows.cli.terminal import say
-    from flows.server import prefect_server
+    from flows.server import PAGES, prefect_server
 
     with prefect_server(port) as address, contextlib.suppress(KeyboardInterrupt):
         if port is not None and not address.endswith(f":{port}"):
             say("A server is running already, on another port.")
-        say(f"The dashboard is at {address} until you press Ctrl-C.")
+        say(f"The dashboard is at {address} until you press Ctrl-C.\nMaps and scores: {address}{PAGES}")
         threading.Event().wait()

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from tcda_core.models.atmosphere import Atmosphere
-from tcda_core.plots.canvas import FONT, INK, MUTED, blue_to_red, colour_bar, doubling_levels
+from tcda_core.plots.canvas import FONT, INK, MUTED, blue_to_red, colour_bar, doubling_levels, levels_about_zero
 from tcda_core.plots.maps import Frame, new_map
 
 ARROWS_ACROSS = 26
@@ -18,6 +18,7 @@ INCREMENTS = {
 def increment_map(background: Atmosphere, analysis: Atmosphere, name: str, frame: Frame | None = None) -> Figure:
     """One of `INCREMENTS` shaded, with arrows of the wind's increment and, on a regional grid, the analysed isobars."""
     grid, (label, level) = analysis.grid, INCREMENTS[name]
+    levels_of = levels_about_zero if frame else doubling_levels
     frame = frame or Frame.around(grid.lat, grid.lon, margin=0.0, shape=None)
     figure, axes = new_map(frame, filled=False)
     columns = np.argsort(frame.x(grid.lon[0])) if grid.periodic else slice(None)
@@ -29,7 +30,7 @@ def increment_map(background: Atmosphere, analysis: Atmosphere, name: str, frame
         return (after - before)[:, columns]
 
     shaded = (analysis.slp - background.slp)[:, columns] / 100.0 if name == "slp" else change(name)
-    levels = doubling_levels(shaded[shown], 0.1)
+    levels = levels_of(shaded[shown], 0.1)
     shading = axes.contourf(x, y, shaded.clip(levels[0], levels[-1]), levels, colors=blue_to_red(levels))
     colour_bar(figure, shading, label, levels)
     if name == "slp" and frame.east - frame.west < 120.0:

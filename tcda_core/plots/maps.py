@@ -12,10 +12,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from tcda_core.plots.canvas import MUTED, dress, new_figure
+from tcda_core.plots.canvas import MUTED, SIZE, dress, new_figure
 from tcda_core.sphere import wrap_longitude
 
-LAND, SEA, COAST = "#e9e2cf", "#ffffff", "#8d8672"
+LAND, SEA, COAST = "#e9e2cf", "#eaf3f9", "#8d8672"
+_WORLD_SIZE = (SIZE[0], 3.1)
 _LAKE = 2
 _LEAST_LAKE_KM2 = 1500.0
 
@@ -61,11 +62,13 @@ class Frame:
 
 def new_map(frame: Frame, figure: Figure | None = None, filled: bool = True) -> tuple[Figure, Axes]:
     """Without `filled` there are coasts alone, above any shaded field."""
-    figure = figure or new_figure()
+    figure = figure or new_figure(_WORLD_SIZE if frame.east - frame.west == 360.0 else SIZE)
     axes = dress(figure.add_subplot())
     axes.spines[:].set_visible(True)
     shores = _shores_in(frame)
     if filled:
+        axes.set_facecolor(SEA)
+        axes.grid(color="white")
         faces = [SEA if lake else LAND for _, lake in shores]
         axes.add_collection(PolyCollection([ring for ring, _ in shores], facecolors=faces, linewidths=0, zorder=0))
     coasts = [_without_seams(ring) for ring, _ in shores]

@@ -12,7 +12,7 @@ from importlib.resources import files
 
 from jinja2 import Environment, StrictUndefined
 
-_MARKUP = re.compile(r"[\\`*_\[\]<>&|~#!$@]|:(?=//)|(?<=www)\.|^[-+=]|(?<=\d)[.)](?= )", re.IGNORECASE)
+_MARKUP = re.compile(r"[\\`*_\[\]<>&|~#!$@]|:(?=//)|(?<=www)\.|^[-+=]|(?<=\d)[.)](?= |$)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -81,8 +81,8 @@ def markdown(page: Page) -> str:
 
 
 def escape(text: str) -> str:
-    """The text on one line of Markdown, in which it makes no tag, link, picture, emphasis or table cell."""
-    return _MARKUP.sub(lambda found: f"&#{ord(found[0])};", " ".join(text.split()))
+    """The text on one line of Markdown, in which it makes no tag, picture, emphasis or table cell."""
+    return _MARKUP.sub(r"\\\g<0>", " ".join(text.split()))
 
 
 def _markdown_table(table: Table) -> str:

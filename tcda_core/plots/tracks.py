@@ -36,7 +36,7 @@ def analysis_map(fixes: pd.DataFrame, best: pd.DataFrame, truth: str, domain: Do
     axes.plot(frame.x(backgrounds["lon"]), backgrounds["lat"], "s", color=BLUE, label="background", **style)
     _plume(axes, frame, members, ["member"], ORANGE, "members")
     scatter = of_kind(fixes, "background", True)
-    axes.plot(frame.x(scatter["lon"]), scatter["lat"], ".", color=BLUE, markersize=2, alpha=0.35, zorder=1.9)
+    axes.plot(frame.x(scatter["lon"]), scatter["lat"], ".", color=BLUE, markersize=2.5, alpha=0.5, zorder=1.9)
     _dates(axes, frame, best if len(best) else analyses)
     if domain is not None:
         draw_domain(axes, frame, *domain)
@@ -75,7 +75,8 @@ def overview_map(fixes: pd.DataFrame, best: pd.DataFrame, truth: str, size: tupl
     _forecasts(axes, frame, forecasts)
     _plume(axes, frame, plume, ["storm", "init_time", "member"], GREEN, "members")
     if len(centres):
-        axes.plot(frame.x(centres["lon"]), centres["lat"], ".", color=BLUE, markersize=2.5, zorder=5, label="members")
+        style = {"color": BLUE, "markersize": 2.5, "zorder": 5, "label": "members' centres"}
+        axes.plot(frame.x(centres["lon"]), centres["lat"], ".", **style)
     for fix in analyses.sort_values("time").drop_duplicates("storm", keep="last").itertuples():
         names = (name for name in (fix.name, fix.storm) if name and name.isascii() and name.isprintable())
         _label(axes, next(names, "")[:16], float(frame.x(fix.lon)), fix.lat)  # the font lacks most other scripts
@@ -110,7 +111,7 @@ def _forecasts(axes: Axes, frame: Frame, forecasts: pd.DataFrame) -> None:
 def _plume(axes: Axes, frame: Frame, members: pd.DataFrame, by: list[str], colour: str, label: str) -> None:
     if len(members):
         lines = list(_lines(frame, members, by))
-        axes.add_collection(LineCollection(lines, colors=colour, linewidths=0.6, alpha=0.35, label=label, zorder=2))
+        axes.add_collection(LineCollection(lines, colors=colour, linewidths=0.7, alpha=0.5, label=label, zorder=2))
         last = members.dropna(subset="lat").sort_values("time").drop_duplicates(by, keep="last")
         axes.plot(frame.x(last["lon"]), last["lat"], ".", color=colour, markersize=3, alpha=0.5, zorder=2)
 

@@ -1,0 +1,149 @@
+"""The report and the dashboard in a real browser, for a storm whose name is markup and whose id is a formula."""
+
+import csv
+import io
+import os
+import shutil
+import uuid
+from urllib.parse import urlsplit
+
+import netCDF4
+import pytest
+from playwright.sync_api import expect, sync_playwright
+from prefect import get_client
+from prefect.client.schemas.filters import ArtifactFilter, ArtifactFilterKey
+from typer.testing import CliRunner
+
+from flows.cli.main import app
+from flows.run import open_context, run_experiment
+from flows.server import PAGES
+from tasks.dashboard import artifact_key
+from tcda_core.config.loading import load_experiment
+from tcda_core.formats.csv_output import write_csv
+from tcda_core.formats.track_files import read_fixes
+
+NAME, STORM = "<script>alert(1)</script>", "=1+1"
+EXPERIMENT = "<img src=x onerror=alert(2)> ![a](x) *b* | {{7*7}} $\\nothing$ &amp;"
+FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+PATIENCE_MS = 120_000
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if path is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("no chromium on PATH; apt-get install chromium")
+    return path
+
+
+@pytest.fixture
+def page(chromium):
+    """A tab that blocks every request for another machine, and fails the test for one or for any dialog."""
+    outside, dialogs = [], []
+
+    def is_outside(url):
+        return urlsplit(url).scheme not in ("file", "data", "blob") and urlsplit(url).hostname != "127.0.0.1"
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=FLAGS)
+        context = browser.new_context(viewport={"width": 1440, "height": 900}, service_workers="block")
+        context.set_default_timeout(PATIENCE_MS)
+        context.route(is_outside, lambda route: (outside.append(route.request.url), route.abort()))
+        context.route_web_socket(is_outside, lambda socket: outside.append(socket.url))
+        tab = context.new_page()
+        tab.on("dialog", lambda dialog: (dialogs.append(dialog.message), dialog.dismiss()))
+        yield tab
+        browser.close()
+    assert (outside, dialogs) == ([], [])
+
+
+@pytest.fixture(scope="module")
+def context(case, server, tmp_path_factory):
+    """Two finished cycles, each with a pass in place, and an ensemble forecast from the second."""
+    folder = tmp_path_factory.mktemp(uuid.uuid4().hex)  # the server remembers the stores of earlier test runs
+    overrides = ["forecast.ensemble=true", "regional.running_in_place.mode=fixed"]
+    for key, file in (("vitals", "tcvitals.dat"), ("best_track", "best-track.dat")):
+        with (folder / f"{key}.csv").open("w") as stream:
+            write_csv(read_fixes(case.parent / file).fixes.assign(storm=STORM, name=NAME), stream)
+        overrides.append(f"inputs.{key}={folder / key}.csv")
+    experiment = load_experiment(case, overrides).model_copy(update={"name": EXPERIMENT})
+    context = open_context(experiment, case, str(folder / "named.tcda"))
+    run_experiment(context, experiment.cycles(experiment.end)[1])
+    return context
+
+
+def tcda(*arguments):
+    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == 0
+    return result.stdout
+
+
+def artifacts(context, kind):
+    with get_client(sync_client=True) as client:
+        same = ArtifactFilter(key=ArtifactFilterKey(any_=[artifact_key(context, kind)]))
+        return sorted(client.read_artifacts(artifact_filter=same), key=lambda artifact: artifact.created)
+
+
+def test_report_shows_its_figures_and_names_as_text(page, context):
+    path = tcda("report", context.url).strip()
+    assert path == context.url.removesuffix(".tcda") + ".html"
+    requests = []
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto(f"file://{path}")
+    widths = dict(page.evaluate("[...document.images].map(image => [image.alt, image.naturalWidth])"))
+    assert min(widths.values()) > 500
+    assert set(widths) >= {
+        *("Analysed track", "Forecast tracks", "Central pressure", "Maximum wind", "Position sawtooth"),
+        *("Track error by lead", "Track error by intensity", "Increment at the surface", "Coverage by QC outcome"),
+        *("Departures of wind", "Wind profile", "Cross-section", "Passes in place", "Spread against error"),
+    }
+    assert page.locator("h1").inner_text() == EXPERIMENT
+    assert page.locator("h2").first.inner_text() == f"{NAME} ({STORM})"
+    assert page.locator("script").count() == 0
+    assert [url for url in requests if not url.startswith("data:")] == [f"file://{path}"]
+    page.set_viewport_size({"width": 360, "height": 740})
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+@pytest.mark.parametrize("interface", ["/v2", ""], ids=["default interface", "older interface"])
+def test_dashboard_shows_each_kind_of_page_with_names_as_text(page, context, server, interface):
+    for kind, headings in {
+        "summary": ["Mean absolute errors", "Cycles"],
+        "forecast": ["Storms"],
+        "cycle": ["Regional observations", "By QC outcome", "Departures", "Passes in place"],
+    }.items():
+        page.goto(f"{server}{interface}/artifacts/artifact/{artifacts(context, kind)[-1].id}")
+        picture = page.get_by_alt_text("Track map")
+        expect(picture).to_have_js_property("naturalWidth", 700, timeout=PATIENCE_MS)
+        assert page.get_by_role("cell", name=f"{NAME} ({STORM})", exact=True).count()
+        assert any(text.startswith(EXPERIMENT) for text in page.locator("h1").all_inner_texts())
+        assert all(page.get_by_role("heading", name=heading).count() for heading in headings)
+
+
+def test_dashboard_lists_runs_by_experiment_and_cycle_and_the_pages(page, context, server):
+    page.goto(server)
+    page.get_by_role("link", name="Runs", exact=True).click()
+    page.get_by_placeholder("Search by flow run name").fill("onerror")  # other tests' runs may fill the first page
+    expect(page.get_by_text(f"{EXPERIMENT} 2020-09-09 12Z").first).to_be_visible(timeout=PATIENCE_MS)
+    page.goto(f"{server}{PAGES}")
+    page.get_by_placeholder("Search artifacts").fill(artifact_key(context, "summary"))
+    expect(page.get_by_text(artifact_key(context, "summary")).first).to_be_visible(timeout=PATIENCE_MS)
+
+
+def test_each_cycle_has_an_artifact_and_the_experiment_one_current_summary(context):
+    cycles, (summary,) = artifacts(context, "cycle"), artifacts(context, "summary")
+    assert len({artifact.flow_run_id for artifact in cycles}) == len(cycles) == 2
+    assert all("ε = " in artifact.data and len(artifact.data) < 40_000 for artifact in cycles)
+    assert "At cycle 2 of 3, 2020-09-09 12Z" in summary.data
+
+
+def test_exports_hold_no_formula_and_no_markup(context, tmp_path):
+    listed = list(csv.DictReader(io.StringIO(tcda("storms", context.url, "--csv"))))
+    assert {(row["storm"], row["name"]) for row in listed} == {(f"'{STORM}", NAME)}
+    deck, fields, feedback = (tmp_path / name for name in ("deck.dat", "mean.nc", "feedback.csv"))
+    tcda("export", context.url, "--atcf", deck, "--netcdf", fields, "--feedback", feedback)
+    assert deck.read_text() and not set(deck.read_text()) & set("<>=")
+    stations = {row["station"] for row in csv.DictReader(io.StringIO(feedback.read_text()))}
+    assert f"'{STORM}" in stations and STORM not in stations
+    with netCDF4.Dataset(fields) as dataset:
+        assert dataset.title.endswith(EXPERIMENT)
