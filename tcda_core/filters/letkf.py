@@ -40,7 +40,7 @@ def local_weights(
     if not 0.0 < inflation < math.inf:
         raise ArrayError(f"inflation must be positive and finite, not {inflation}")
     if count == 0:
-        return np.zeros(members, dtype), math.sqrt(inflation) * np.eye(members, dtype=dtype)
+        return np.zeros(members, dtype), (math.sqrt(inflation) * np.eye(members)).astype(dtype)
 
     mean, weights = np.empty(members, dtype), np.empty((members, members), dtype)
     limit = SINGLE_LIMIT if dtype is np.float32 else _EXACT_LIMIT
