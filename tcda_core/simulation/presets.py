@@ -8,11 +8,12 @@ DEMO = Case(
     experiment={
         "members": 12,
         "levels": 10,
+        "physics": {"convection_hours": 3.5},  # any slower, and on so few levels single columns overturn
         "global": {"filter": {"localization": {"radius_km": 1500.0}, "inflation": {"rtps": 0.7}}},
         "regional": {
             "spacing_km": 48.0,
             "shape": [68, 52],
-            "filter": {"localization": {"log_pressure": 2.0}, "inflation": {"rtps": 0.7}},
+            "filter": {"localization": {"log_pressure": 2.0}, "inflation": {"rtpp": 0.4}},
             "running_in_place": {"mode": "fixed"},
             "vortex": {"position": True},
         },
