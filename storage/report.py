@@ -65,13 +65,13 @@ def report_page(results: Results, best: pd.DataFrame | None = None) -> Page:
     scores = in_reading_order(summarize(scored, experiment.verification.matched))
     systems = [system for system in reversed(experiment.systems) if results.updates(system)]
     facts = {system: [results.store.open(u.summary).facts for u in results.updates(system)] for system in systems}
-    health = {
+    health: dict[str, pd.DataFrame] = {
         system: pd.DataFrame(fact["health"] for fact in facts[system]).assign(
             time=[update.time for update in results.updates(system)]
         )
         for system in systems
     }
-    of_storms = list(storm_sections(results, storms))
+    of_storms = storm_sections(results, storms)
     sections = [
         *of_storms[:1],
         _score_section(experiment, storms, scored, scores),
@@ -133,7 +133,7 @@ def _headlines(scores: pd.DataFrame) -> list[tuple[str, str]]:
         (f"{system}-analysis", "vmax_mae_kt", "kt", "analysis wind error"),
     ]
     return [
-        (f"{value:.{unit != 'km':d}f} {unit}", meaning.format(**rows.loc[technique]))
+        (f"{value:.{unit != 'km':d}f} {unit}", "mean " + meaning.format(**rows.loc[technique]))
         for technique, column, unit, meaning in wanted
         if technique in rows.index and pd.notna(value := rows.loc[technique, column])
     ]

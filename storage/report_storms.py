@@ -20,6 +20,7 @@ from tcda_core.plots.tables import storm_label, text_table
 from tcda_core.plots.tracks import analysis_map, forecast_map, of_kind, overview_map
 from tcda_core.tracking.azimuthal import azimuthal_mean
 from tcda_core.tracking.reports import BEST
+from tcda_core.tracking.storm_ids import is_invest
 from tcda_core.verification.matching import best_track_storms
 from tcda_core.verification.scores import errors
 
@@ -75,28 +76,27 @@ class Storms:
         return self.best[self.best["time"].between(spans["first"].to_numpy(), spans["last"].to_numpy())]
 
 
-def storm_sections(results: Results, storms: Storms) -> Iterator[Section]:
-    listed = storms.listed
-    if len(listed) > 1:
-        yield Section(
-            "Storms",
-            f"{len(listed)} storms. The {MOST_SECTIONS} strongest have a section each."
-            if len(listed) > MOST_SECTIONS
-            else "",
-            [_overview(storms), *text_table("Storms, strongest first", listed, _LISTED, most=len(listed))],
-        )
-    for storm in listed.head(MOST_SECTIONS).itertuples():
+def storm_sections(results: Results, storms: Storms) -> list[Section]:
+    """The first is the one to lead with. Beside storms that are scored, invests and unscored ones get no section."""
+    listed, sections = storms.listed, []
+    scored = listed[listed["analysis_km"].notna() & ~is_invest(listed["storm"].astype(str))]
+    for storm in (scored if len(scored) else listed).head(MOST_SECTIONS).itertuples():
         fixes = storms.fixes[storms.fixes["storm"] == storm.storm]
         fixes = fixes[fixes["technique"].str.startswith(storm.system)]
         text = f"In the {storm.system} ensemble, from {short(storm.first)} to {short(storm.last)}."
-        yield Section(storm.label, text, list(_storm_parts(results, storms, fixes, storm.system)))
+        sections.append(Section(storm.label, text, list(_storm_parts(results, storms, fixes, storm.system))))
+    if len(listed) > 1:
+        parts = [_overview(storms), *text_table("Storms, strongest first", listed, _LISTED, most=len(listed))]
+        text = f"{len(listed)} storms were tracked; this page has a section on {len(sections)}."
+        sections.insert(1 if len(sections) == 1 else 0, Section("All storms", text, parts))
+    return sections
 
 
 def _overview(storms: Storms) -> Picture:
     finest = storms.listed[["storm"]].assign(technique=storms.listed["system"] + "-analysis")
     analyses = storms.own.merge(finest)
     figure = overview_map(analyses, storms.best_during(analyses), storms.truth, (10.0, 5.2))
-    return Picture("All tracks", "Each name stands at the storm's last analysis.", png(figure), wide=True)
+    return Picture("All tracks", "Names stand at the last analysis, where there is room.", png(figure), wide=True)
 
 
 def _storm_parts(results: Results, storms: Storms, fixes: pd.DataFrame, system: System) -> Iterator[Picture | Table]:
@@ -143,7 +143,9 @@ def _storm_parts(results: Results, storms: Storms, fixes: pd.DataFrame, system: 
     yield Picture("Cross-section", caption, png(cross_section(means["analysis"])))
     frame = Frame.around(peak["lat"].iloc[0], peak["lon"].iloc[0], margin=5.0 if system == "regional" else 12.0)
     figure = increment_map(views["background"], views["analysis"], "slp", frame)
-    yield Picture("Increment at the storm", f"{when} A dipole moves the storm. Isobars every 4 hPa.", png(figure))
+    yield Picture(
+        "Increment at the storm", f"{when} A dipole is a change of position. Isobars every 4 hPa.", png(figure)
+    )
 
 
 def _some_forecasts(fixes: pd.DataFrame) -> tuple[pd.DataFrame, str]:

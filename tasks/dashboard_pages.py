@@ -55,22 +55,13 @@ class Recent:
         self.vitals = _joined([self._table(cycle.observations.name, "reports") for cycle in self.cycles])
         copy = self.store.find(layout.BEST_TRACK)
         best = best_track(self.vitals) if copy is None else self._table(layout.BEST_TRACK, "best")
-        self.storms = Storms(_joined([table for cycle in self.cycles for table in self._fixes(cycle)]), best)
+        fixes = _joined([self._table(name, "tracks") for cycle in self.cycles for name in _tracked(cycle)])
+        self.storms = Storms(fixes[fixes["member"].isna() | (fixes["init_time"] == time)], best)
 
-    def _table(self, product: str, name: str, members: bool = True) -> pd.DataFrame:
+    def _table(self, product: str, name: str) -> pd.DataFrame:
         if (found := self.store.find(product)) is None:
             return fix_table()
-
-        def read() -> pd.DataFrame:
-            table = found.table(name)
-            return table if members else table[table["member"].isna()]
-
-        return _TABLES.get((self.store.files.url, found.folder, name, members), read)
-
-    def _fixes(self, cycle: Cycle) -> list[pd.DataFrame]:
-        names = [update.summary.name for update in cycle.updates if update.time == cycle.time]
-        names += [layout.forecast(cycle.time)] if cycle.forecast_due else []
-        return [self._table(name, "tracks", members=cycle is self.cycle) for name in names]
+        return _TABLES.get((self.store.files.url, found.folder, name), lambda: found.table(name))
 
     @cached_property
     def scored(self) -> pd.DataFrame:
@@ -129,7 +120,9 @@ def cycle_page(recent: Recent) -> Page:
 def forecast_page(recent: Recent) -> Page:
     own = recent.storms.own
     forecasts = own[(own["init_time"] == recent.time) & own["technique"].str.endswith(("forecast", "ensemble"))]
-    parts = [*recent.map, *recent.with_errors("Storms", main_leads(forecasts))] if len(forecasts) else []
+    parts: list[Picture | Table] = (
+        [*recent.map, *recent.with_errors("Storms", main_leads(forecasts))] if len(forecasts) else []
+    )
     parts += failure_table(pd.DataFrame(forecast_failures(recent.store, [recent.cycle])))
     section = Section("Storms", "" if len(forecasts) else "There was none to track.", parts)
     title = f"{recent.experiment.name}, forecast from {short(recent.time)}"
@@ -158,6 +151,12 @@ def _cycling(cycles: list[Cycle], tables: list[Table]) -> Section:
     lost, warnings = pd.DataFrame(failures_of(cycles)), warnings_of(cycles)
     text = f"Lost members: {len(lost) or 'none'}. Warnings: {len(warnings) or 'none'}."
     return Section("Health", text, [*tables, *failure_table(lost, 20), *warning_table(warnings, 20)])
+
+
+def _tracked(cycle: Cycle) -> list[str]:
+    """The products that hold the cycle's tracks, less the updates between cycles."""
+    names = [update.summary.name for update in cycle.updates if update.time == cycle.time]
+    return [*names, layout.forecast(cycle.time)] if cycle.forecast_due else names
 
 
 def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from tcda_core.plots.canvas import BLUE, FONT, INK, ORANGE, legend, new_figure
 from tcda_core.plots.maps import Frame, new_map
 
-LARGEST_AREA = 320.0  # points²
+LARGEST_AREA = 600.0  # points²
 
 
 def impact_map(table: pd.DataFrame, title: str) -> Figure:
@@ -31,7 +31,7 @@ def impact_map(table: pd.DataFrame, title: str) -> Figure:
     largest = reports["impact"].abs().max()
     for chosen, colour, verb in ((reports["impact"] < 0, BLUE, "helped"), (reports["impact"] > 0, ORANGE, "harmed")):
         part = reports[chosen]
-        area = np.maximum(LARGEST_AREA * part["impact"].abs() / largest, 1.5)
+        area = np.maximum(LARGEST_AREA * part["impact"].abs() / largest, 8.0 if len(reports) < 2000 else 2.0)
         axes.scatter(part["x"], part["y"], area, colour, alpha=0.6, edgecolors="white", linewidths=0.3, zorder=3)
         label = f"{verb}: {len(part):,} reports, {part['impact'].sum():+.2g} J/kg"
         axes.plot([], [], "o", color=colour, alpha=0.6, label=label)

@@ -23,8 +23,7 @@ def intensity_series(fixes: pd.DataFrame, best: pd.DataFrame, truth: str, column
         known = with_gaps(best.dropna(subset=column))
         axes.plot(known["time"], known[column], "o-", color=INK, linewidth=1.6, markersize=2.5, label=truth)
     axes.plot(analyses["time"], analyses[column], "o-", color=ORANGE, markersize=size, label="analysis", zorder=4)
-    style = {"markersize": size + 1, "markerfacecolor": "none", "markeredgewidth": 0.9}
-    axes.plot(backgrounds["time"], backgrounds[column], "s", color=BLUE, label="background", **style)
+    axes.plot(backgrounds["time"], backgrounds[column], "s", color=BLUE, ms=size + 1, mfc="none", label="background")
     members = with_gaps(of_kind(fixes, "analysis", True).groupby("time")[column].agg(["min", "max"]).reset_index())
     axes.fill_between(
         members["time"], members["min"], members["max"], color=ORANGE, alpha=0.18, linewidth=0, label="members' range"

@@ -75,9 +75,10 @@ def new_map(frame: Frame, figure: Figure | None = None, filled: bool = True) -> 
     axes.add_collection(LineCollection(coasts, colors=COAST, linewidths=0.5, zorder=1.5))
     axes.set(xlim=(frame.west, frame.east), ylim=(frame.south, frame.north), autoscale_on=False)
     axes.set_aspect(_stretch((frame.south + frame.north) / 2.0))
-    for axis, name in ((axes.xaxis, longitude_text), (axes.yaxis, latitude_text)):
+    for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 3, 5, 6, 10]))
-        axis.set_major_formatter(lambda value, _, name=name: name(value))
+    axes.xaxis.set_major_formatter(lambda lon, _: longitude_text(lon))
+    axes.yaxis.set_major_formatter(lambda lat, _: latitude_text(lat))
     return figure, axes
 
 

@@ -93,9 +93,8 @@ def departures_through_time(statistics: pd.DataFrame, unit: str, factor: float =
     figure, axes = new_axes(ylabel=f"RMS departure ({unit})")
     rows = statistics.sort_values("time")
     background, analysis = rows["background_rms"] * factor, rows["analysis_rms"] * factor
-    axes.plot(rows["time"].repeat(2), np.column_stack([background, analysis]).ravel(), color=INK, linewidth=1.0)
-    axes.plot(rows["time"], background, "s", color=BLUE, markersize=4, label="background")
-    axes.plot(rows["time"], analysis, "o", color=ORANGE, markersize=4, label="analysis")
+    axes.plot(rows["time"], background, "s-", color=BLUE, markersize=3, label="background")
+    axes.plot(rows["time"], analysis, "o-", color=ORANGE, markersize=3, label="analysis")
     expected = np.hypot(rows["spread"], rows["error_used"]) * factor
     axes.plot(rows["time"], expected, ":", color=INK, linewidth=1.3, label="expected of the background")
     axes.set_ylim(0.0, 1.05 * axes.get_ylim()[1])

@@ -13,7 +13,7 @@ from tcda_core.plots.canvas import BLUE, FONT, GREEN, INK, ORANGE, SIZE, legend,
 from tcda_core.plots.maps import Frame, draw_domain, new_map
 
 Domain = tuple[np.ndarray, np.ndarray]  # a grid's lat and lon [y, x]
-MOST_DATES = 7
+_LABEL_INCHES = (0.7, 0.22)
 
 
 def of_kind(fixes: pd.DataFrame, kind: str, members: bool = False) -> pd.DataFrame:
@@ -32,8 +32,8 @@ def analysis_map(fixes: pd.DataFrame, best: pd.DataFrame, truth: str, domain: Do
     figure, axes = new_map(frame)
     _track(axes, frame, best, INK, truth)
     _track(axes, frame, analyses, ORANGE, "analysis")
-    style = {"markersize": 4.5 if len(backgrounds) < 30 else 2.5, "markerfacecolor": "none", "markeredgewidth": 0.9}
-    axes.plot(frame.x(backgrounds["lon"]), backgrounds["lat"], "s", color=BLUE, label="background", **style)
+    size = 4.5 if len(backgrounds) < 30 else 2.5
+    axes.plot(frame.x(backgrounds["lon"]), backgrounds["lat"], "s", color=BLUE, ms=size, mfc="none", label="background")
     _plume(axes, frame, members, ["member"], ORANGE, "members")
     scatter = of_kind(fixes, "background", True)
     axes.plot(frame.x(scatter["lon"]), scatter["lat"], ".", color=BLUE, markersize=2.5, alpha=0.5, zorder=1.9)
@@ -75,11 +75,8 @@ def overview_map(fixes: pd.DataFrame, best: pd.DataFrame, truth: str, size: tupl
     _forecasts(axes, frame, forecasts)
     _plume(axes, frame, plume, ["storm", "init_time", "member"], GREEN, "members")
     if len(centres):
-        style = {"color": BLUE, "markersize": 2.5, "zorder": 5, "label": "members' centres"}
-        axes.plot(frame.x(centres["lon"]), centres["lat"], ".", **style)
-    for fix in analyses.sort_values("time").drop_duplicates("storm", keep="last").itertuples():
-        names = (name for name in (fix.name, fix.storm) if name and name.isascii() and name.isprintable())
-        _label(axes, next(names, "")[:16], float(frame.x(fix.lon)), fix.lat)  # the font lacks most other scripts
+        axes.plot(frame.x(centres["lon"]), centres["lat"], ".", color=BLUE, ms=2.5, zorder=5, label="members' centres")
+    _names(axes, frame, analyses, size[0])
     legend(figure, 5)
     return figure
 
@@ -117,13 +114,29 @@ def _plume(axes: Axes, frame: Frame, members: pd.DataFrame, by: list[str], colou
 
 
 def _dates(axes: Axes, frame: Frame, track: pd.DataFrame) -> None:
-    """The date at 00Z, wherever there is room for it."""
     days = track[track["time"] == track["time"].dt.normalize()].dropna(subset="lat")
-    room, placed = (frame.east - frame.west) / MOST_DATES, list[tuple[float, float]]()
-    for time, x, y in zip(days["time"], frame.x(days["lon"]), days["lat"], strict=True):
-        if all(np.hypot(x - other_x, 2.0 * (y - other_y)) > room for other_x, other_y in placed):
+    _labels(axes, frame, days, [f"{time.day} {time:%b}" for time in days["time"]], SIZE[0])
+
+
+def _names(axes: Axes, frame: Frame, analyses: pd.DataFrame, inches: float) -> None:
+    """At each storm's last analysis, strongest first. The font lacks most scripts, so such a name yields to the id."""
+    peak = analyses.groupby("storm")["vmax_kt"].transform("max")
+    last = analyses.assign(peak=peak).sort_values(["peak", "time"], ascending=False).drop_duplicates("storm")
+    names = [
+        next((text[:16] for text in choices if text and text.isascii() and text.isprintable()), "")
+        for choices in zip(last["name"], last["storm"], strict=True)
+    ]
+    _labels(axes, frame, last, names, inches)
+
+
+def _labels(axes: Axes, frame: Frame, fixes: pd.DataFrame, texts: list[str], inches: float) -> None:
+    """Label fixes in turn, leaving out any that would touch an earlier one on a figure so many `inches` wide."""
+    across, down = np.array(_LABEL_INCHES) * (frame.east - frame.west) / inches
+    placed: list[tuple[float, float]] = []
+    for text, x, y in zip(texts, frame.x(fixes["lon"]), fixes["lat"], strict=True):
+        if all(abs(x - other_x) > across or abs(y - other_y) > down for other_x, other_y in placed):
             placed.append((x, y))
-            _label(axes, f"{time.day} {time:%b}", x, y)
+            _label(axes, text, x, y)
 
 
 def _label(axes: Axes, text: str, x: float, y: float) -> None:

@@ -28,17 +28,18 @@ def departure_statistics(
     keys = [feedback[name] for name in by]
     counted = feedback["used"].astype(bool) if used_only else feedback["background_departure"].notna()
 
-    def mean(values: pd.Series) -> pd.Series:
-        return values.where(counted).groupby(keys, dropna=False).mean()
-
-    used = feedback["used"].astype(bool).groupby(keys, dropna=False)
-    table = {"n": used.size(), "n_used": used.sum()}
+    terms = {}
     for stage in _STAGES:
         if (departure := feedback.get(f"{stage}_departure")) is not None:
-            table |= {f"{stage}_mean": mean(departure), f"{stage}_rms": mean(departure**2) ** 0.5}
-    table |= {name: mean(feedback[name] ** 2) ** 0.5 for name in ("spread", "error_used")}
-    table["spread_ratio"] = mean(normalized_innovations(feedback) ** 2) ** -0.5
-    return pd.DataFrame(table).reset_index()
+            terms |= {f"{stage}_mean": departure, f"{stage}_rms": departure**2}
+    terms |= {name: feedback[name] ** 2 for name in ("spread", "error_used")}
+    terms["spread_ratio"] = normalized_innovations(feedback) ** 2
+    values = np.where(counted.to_numpy()[:, np.newaxis], np.column_stack(list(terms.values())), np.nan)
+    rows = pd.DataFrame(values, feedback.index, list(terms)).assign(used=feedback["used"].to_numpy(bool))
+    groups = rows.groupby(keys, dropna=False)
+    powers = [1.0 if name.endswith("mean") else -0.5 if name == "spread_ratio" else 0.5 for name in terms]
+    table = groups[list(terms)].mean() ** powers
+    return pd.concat([groups["used"].agg(n="size", n_used="sum"), table], axis=1).reset_index()
 
 
 def normalized_innovations(feedback: pd.DataFrame) -> pd.Series:

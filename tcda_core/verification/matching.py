@@ -21,6 +21,8 @@ def best_track_storms(fixes: pd.DataFrame, best: pd.DataFrame) -> pd.Series:
     """
     storms = fixes["storm"].copy()
     known = storms.isin(best["storm"]) & ~is_invest(storms)
+    if known.all():
+        return storms
     strangers = fixes.loc[~known, ["storm", "init_time", "lead_hours", "time", "lat", "lon"]]
     strangers = strangers.sort_values(["storm", "init_time"], kind="stable")
     life = ((strangers["storm"] != strangers["storm"].shift()) | (strangers["init_time"].diff() > _NEW_LIFE)).cumsum()

@@ -123,7 +123,7 @@ def test_dashboard_shows_each_kind_of_page_with_names_as_text(page, context, ser
 def test_dashboard_lists_runs_by_experiment_and_cycle_and_the_pages(page, context, server):
     page.goto(server)
     page.get_by_role("link", name="Runs", exact=True).click()
-    page.get_by_placeholder("Search by flow run name").fill("onerror")  # other tests' runs may fill the first page
+    page.get_by_placeholder("run name").first.fill("onerror")  # other tests' runs may fill the first page
     expect(page.get_by_text(f"{EXPERIMENT} 2020-09-09 12Z").first).to_be_visible(timeout=PATIENCE_MS)
     page.goto(f"{server}{PAGES}")
     page.get_by_placeholder("Search artifacts").fill(artifact_key(context, "summary"))

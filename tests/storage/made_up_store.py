@@ -42,9 +42,13 @@ def truth(time, storms):
         if 0 <= (age := ((time - START) / HOUR - number * SPACING_HOURS) / LIFE_HOURS) <= 1:
             wind = 35 + (20 + 3 * number) * np.sin(np.pi * age)
             yield {
-                "storm": f"SH{number + 1:02d}2021", "name": f"Storm {number + 1}", "time": time,
-                "lat": -12 - number % 4 - 10 * age**2, "lon": 188 - number % 5 - 16 * np.sin(2 * age),
-                "vmax_kt": wind, "mslp_hpa": 1025 - 0.7 * wind,
+                "storm": f"SH{number + 1:02d}2021",
+                "name": f"Storm {number + 1}",
+                "time": time,
+                "lat": -12 - number % 4 - 10 * age**2,
+                "lon": 188 - number % 5 - 16 * np.sin(2 * age),
+                "vmax_kt": wind,
+                "mslp_hpa": 1025 - 0.7 * wind,
             }
 
 
@@ -91,7 +95,11 @@ def make_store(url, cycles=2, storms=1, minutes=360, observations=80, best=True,
         name = layout.update(cycle, "regional", time, "summary")
         summary = save(name, {"tracks": fix_table(rows), "feedback": table}, facts, contents)
         return Update(
-            system="regional", time=time, center=None, ensemble=summary, summary=summary,
+            system="regional",
+            time=time,
+            center=None,
+            ensemble=summary,
+            summary=summary,
             members=range(MEMBERS),
             passes=[PassRecord(number=1, improvement=0.25, kept=True)],
             failures=[Failure(system="regional", member=3, time=time, cause="it blew up")] * (time.hour == 12),

@@ -69,7 +69,7 @@ def test_another_best_track_replaces_the_stores(tmp_path, undrawn):
 def test_only_the_strongest_storms_get_a_section(tmp_path, undrawn, monkeypatch):
     monkeypatch.setattr(report_storms, "MOST_SECTIONS", 1)
     page = report_page(Results(make_store(tmp_path, cycles=11, storms=2, observations=0)))
-    assert titles(page)[:4] == ["Storms", "Scores", "Storm 1 (SH012021)", "Regional analyses"]
+    assert titles(page)[:4] == ["Storm 1 (SH012021)", "Scores", "All storms", "Regional analyses"]
     assert len(rows(page, "Storms, strongest first")) == 2
 
 
