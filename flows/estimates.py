@@ -25,10 +25,10 @@ from tcda_core.tracking.reports import reports
 
 # Fitted to runs on one core of an AMD EPYC; docs/backfill.md compares them with measurements. A cell is one point of
 # one level. Models step more often on a finer grid, so their cost is per cell, hour, and 1/km of spacing.
-MODEL_SECONDS: dict[System, float] = {"global": 7e-5, "regional": 6e-5}
+MODEL_SECONDS: dict[System, float] = {"global": 7e-5, "regional": 3e-5}
 MEMBER_SECONDS = 6e-7  # per cell, member and pass: the filter, the operators and the store
 TASK_SECONDS = 0.12  # per member and pass
-SUMMARY_BYTES, MEMBER_BYTES, FIELD_BYTES = 100, 28, 25  # per cell
+SUMMARY_BYTES, MEMBER_BYTES, FIELD_BYTES = 65, 14, 20  # per cell
 OBSERVATION_BYTES = 40e6  # a cycle of global PREPBUFR, with its feedback
 PROCESS_BYTES, WORKING_BYTES = 0.6e9, 400  # the libraries, and per cell of a running forecast
 

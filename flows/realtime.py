@@ -76,7 +76,7 @@ def scheduled_time() -> datetime:
     """When the current flow run was due. Prefect starts one a little early, and after downtime very late."""
     run = FlowRunContext.get()
     assert run is not None and run.flow_run is not None and run.flow_run.expected_start_time is not None
-    return run.flow_run.expected_start_time.astimezone(UTC).replace(tzinfo=None)
+    return datetime.fromtimestamp(run.flow_run.expected_start_time.timestamp(), UTC).replace(tzinfo=None)
 
 
 def scheduled_flow(context: Context, table: Timetable, prepare: Callable[[], None]) -> Flow[..., Any]:

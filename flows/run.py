@@ -121,7 +121,7 @@ def _cycle(
             if record is None or time in todo or record.parent != (previous.key if previous else None):
                 notes = await_inputs(time) if await_inputs and old is None else []
                 record = workers.run(cycle_flow, short(time), context, time, Lineage(previous, old, notes))
-                if old is not None and old.key != record.key:
+                if old is None or old.key != record.key:
                     remove_folder(store, layout.forecast_folder(time))
                 due = {time, *(other for other in untidy if other < time)}
                 untidy -= due

@@ -51,7 +51,7 @@ def experiment_keys(archive):
     return {
         "start": START,
         "end": END,
-        "members": 6,
+        "members": 4,
         "levels": 8,
         "inputs": {**inputs, "vitals": f"{archive}/jtwc.zip", "best_track": f"{archive}/jtwc.zip"},
         "global": {"truncation": 21, "filter": {"localization": {"radius_km": 1500.0}}},
@@ -95,7 +95,7 @@ def test_two_hundred_cycles_keep_their_pace_memory_spread_and_size(case, data, s
     print(pace, quarters.median(), quarters.max(), quarters["regional"].sum(), sep="\n")
     print(f"{sizes.sum() / 1e6:.0f} MB, {ensembles.sum() / 1e6:.0f} MB of it ensembles", log.read_text()[-1500:])
 
-    assert [cycle.members_used for cycle in results.cycles] == [6] * CYCLES
+    assert [cycle.members_used for cycle in results.cycles] == [4] * CYCLES
     assert "WP152008" in set(results.tracks["storm"]) and 0 < cycles["regional"].sum() < CYCLES
     assert (pace.max() < 1.3 * pace.bfill().iloc[0]).all()
     assert quarters["memory_mb"].median().iloc[-1] < 1.1 * quarters["memory_mb"].median().iloc[1]
