@@ -32,8 +32,8 @@ def dropsondes(truth: Truth, network: NetworkSettings, rng: np.random.Generator)
     levels = []
     for number, (radius, bearing, hour) in enumerate(zip(radii, 2.0 * np.pi * turns, hours, strict=True)):
         time = truth.time + timedelta(hours=int(hour))
-        centre = (each[0] for each in positions_at(truth.fix, time))
-        lat, lon = map(float, displace(*centre, radius * np.sin(bearing), radius * np.cos(bearing)))
+        (north,), (east,) = positions_at(truth.fix, time)
+        lat, lon = map(float, displace(north, east, radius * np.sin(bearing), radius * np.cos(bearing)))
         release = {"station": f"SYND{number:03d}", "release_time": time, "release_lat": lat, "release_lon": lon}
         if not is_land(lat, lon):
             top = CORE_RELEASE if number <= eyewall else SURROUNDING_RELEASE

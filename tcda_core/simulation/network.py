@@ -39,7 +39,8 @@ Place = tuple[float, float]
 def soundings(time: datetime, surface: Surface, density: float, rng: np.random.Generator) -> pd.DataFrame:
     """Ascents launched 45 minutes early, rising at about 5 m/s. Equal streams give the same stations."""
     lat, lon = _scatter(round(density * SONDE_STATIONS), rng, on_land=True)
-    sites = _sites("sonde", "S", *np.concatenate([np.transpose(ISLANDS), [lat, lon]], axis=1), surface)
+    lat, lon = np.concatenate([np.transpose(ISLANDS), [lat, lon]], axis=1)
+    sites = _sites("sonde", "S", lat, lon, surface)
     if time.hour % 12:
         sites = sites[rng.random(len(sites)) < OFF_HOUR_SHARE]
     sites = sites.assign(time=time - timedelta(minutes=45))
