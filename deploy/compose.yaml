@@ -2,7 +2,6 @@
 #   POSTGRES_PASSWORD   letters and digits, as it goes into a URL
 #   PREFECT_AUTH        USER:PASSWORD for the dashboard and its API
 #   TCDA_EXPERIMENTS    a folder that holds realtime.toml
-name: tcda
 
 x-tcda: &tcda
   build:

@@ -29,7 +29,7 @@ def backfill(file: str, store: str | None = None) -> None:
     """Reanalyse a season, or resume it, and verify it."""
     context = _context(file, store)
     run_backfill(context, show_logs)
-    finish(context)
+    finish(context, report=True)
 
 
 def _context(file: str, store: str | None) -> Context:

@@ -59,7 +59,8 @@ def seed_missing_storms(
         strength, size = np.exp(rng.normal(0.0, 0.2, 2))
         wind = strength * np.fmin(storm["vmax_kt"] * KNOT, settings.seed_wind_ms)
         radius = size * np.fmin(np.fmax(storm["rmw_km"], SEED_RADIUS_KM[0]), SEED_RADIUS_KM[1])
-        view = seed_vortex(view, float(lat), float(lon), float(wind), float(radius))
+        if np.isfinite(view.grid.locate(lat, lon)[0]):  # near an edge, the scatter can put it outside
+            view = seed_vortex(view, float(lat), float(lon), float(wind), float(radius))
     return view
 
 

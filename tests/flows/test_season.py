@@ -55,8 +55,14 @@ def experiment_keys(archive):
         "levels": 8,
         "inputs": {**inputs, "vitals": f"{archive}/jtwc.zip", "best_track": f"{archive}/jtwc.zip"},
         "global": {"truncation": 21, "filter": {"localization": {"radius_km": 1500.0}}},
-        "regional": {"spacing_km": 120.0, "shape": [26, 24], "storms_only": True, "seed_vortex": True},
-        "forecast": {"length_hours": 24, "interval_hours": 48},
+        "regional": {
+            "spacing_km": 120.0,
+            "shape": [26, 24],
+            "storms_only": True,
+            "lead_in_hours": 6,
+            "seed_vortex": True,
+        },
+        "forecast": {"length_hours": 24, "interval_hours": 120},
         "backfill": {"spin_up_hours": 48},
     }
 
