@@ -86,9 +86,9 @@ def storm_sections(results: Results, storms: Storms) -> list[Section]:
         text = f"In the {storm.system} ensemble, from {short(storm.first)} to {short(storm.last)}."
         sections.append(Section(storm.label, text, list(_storm_parts(results, storms, fixes, storm.system))))
     if len(listed) > 1:
-        parts = [_overview(storms), *text_table("Storms, strongest first", listed, _LISTED, most=len(listed))]
+        table = text_table("Storms, strongest first", listed, _LISTED, most=len(listed))
         text = f"{len(listed)} storms were tracked; this page has a section on {len(sections)}."
-        sections.insert(1 if len(sections) == 1 else 0, Section("All storms", text, parts))
+        sections.insert(1 if len(sections) == 1 else 0, Section("All storms", text, [_overview(storms), *table]))
     return sections
 
 

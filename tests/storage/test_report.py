@@ -63,7 +63,7 @@ def test_vitals_and_a_stand_in_are_declared(tmp_path, undrawn):
 def test_another_best_track_replaces_the_stores(tmp_path, undrawn):
     results = Results(make_store(tmp_path, cycles=1, observations=0))
     page = report_page(results, results.best.assign(storm="2101", lat=results.best["lat"] + 0.9))
-    assert page.headlines[0] == ("111 km", "analysis position error")
+    assert page.headlines[0] == ("111 km", "mean analysis position error")
 
 
 def test_only_the_strongest_storms_get_a_section(tmp_path, undrawn, monkeypatch):
