@@ -28,7 +28,8 @@ def await_inputs(context: Context, cycle: datetime, deadline: datetime) -> list[
     The deadline is a time of day, so a run that is catching up waits for nothing.
     """
     arrivals, poll = Arrivals(context, cycle), context.experiment.realtime.poll_seconds
-    late, told = arrivals.look(), set()
+    late = arrivals.look()
+    told: set[tuple[str, str]] = set()
     while (late or arrivals.unseen) and (left := (deadline - now()).total_seconds()) > 0:
         for name, state in late.items() - told:
             progress.info("%s: waiting until %s, as %s %s", short(cycle), iso(deadline), name, state)
@@ -57,7 +58,8 @@ class Arrivals:
 
     def look(self) -> dict[str, str]:
         """What is late, and how."""
-        experiment, late = self._context.experiment, {}
+        experiment = self._context.experiment
+        late: dict[str, str] = {}
         outside = experiment.global_.recenter or not experiment.global_.enabled
         self.unseen = False
         for setting in ("observations", "vitals", "sea_temperature", *(["analyses"] if outside else [])):

@@ -3,7 +3,6 @@
 import itertools
 import json
 import shutil
-import signal
 import threading
 from datetime import datetime, timedelta
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -16,6 +15,7 @@ from flows.clock import now, timetable
 from flows.run import open_context
 from storage.errors import MissingInputError
 from storage.files import Files
+from storage.lock import StoreBusyError, exclusive
 from storage.records import write_cycle
 from storage.results import Results
 from storage.store import Store
@@ -205,39 +205,35 @@ def test_a_failure_is_sent_to_the_webhook_whose_address_is_kept_nowhere(live, ho
 def test_a_served_deployment_fires_through_a_late_file_a_missing_file_and_a_restart(
     folder, reference, hook, server, tmp_path
 ):
+    """Cycle 1 is late. Serving is killed while 2 is awaited, and is down until 3 is due. The schedule then fires 4."""
     late, log, store = folder / "observations/2020090906.bufr", tmp_path / "log", Store(str(tmp_path / "store"))
     late.rename(tmp_path / "late")
     (folder / "observations/2020090912.bufr").unlink()
-    clock = f"replay_seconds=40, replay_began={now().isoformat()}, cutoff_minutes=0, wait_minutes=360, poll_seconds=1"
-    settings = [f"realtime={{{clock}}}", f"realtime.webhook={hook.url}", "end=2020091000"]
-    shutil.copy(folder / "observations/2020090918.bufr", folder / "observations/2020091000.bufr")
-    command = ("tcda", "serve", folder / "experiment.toml", "--store", store.label)
-    with started(*command, log=log, settings=settings) as process:
+    settings = ["realtime={replay_seconds=60, cutoff_minutes=0, poll_seconds=1}", f"realtime.webhook={hook.url}"]
+    command = ("tcda", "serve", folder / "experiment.toml", "--store", store.label, "--set", "end=2020091000")
+    with started(*command, log=log, settings=[*settings, "realtime.wait_minutes=2880"]) as process:
         wait_until(lambda: "2020090906.bufr has not come" in log.read_text(), process)
         (tmp_path / "late").rename(late)
-        wait_until(lambda: list(Path(store.label).glob("cycles/2020090918/work/*")), process)
-        process.send_signal(signal.SIGKILL)
-    print(told := log.read_text())
-    wait_until(
-        lambda: (
-            now() > realtime.timetable(load_experiment(command[2], settings), START, now()).cutoff(START + 4 * CYCLE)
-        )
-    )
-    with started(*command, log=log, settings=settings) as process:
+        wait_until(lambda: "2020090912.bufr has not come" in log.read_text(), process)
+    wait_until(lambda: not is_held(store))
+    told, began = log.read_text(), now() - timedelta(seconds=180)
+    with started(*command, log=log, settings=[*settings, f"realtime.replay_began={began.isoformat()}"]) as process:
         assert process.wait() == 0, log.read_text()
-    print(log.read_text())
+    print(told := told + log.read_text())
     results, runs = Results(store), flow_runs(store)
     assert len(results.cycles) == 4 and checksums(results, 1) == checksums(reference, 1)
-    assert "2020090912.bufr has not come" in told and "2020090912.bufr is missing" in results.cycles[1].warnings[0]
-    cycles = [run for run in runs if run.name.endswith("Z") and "up to" not in run.name and run.state.is_completed()]
-    assert [run.name[-14:] for run in cycles] == [
-        "2020-09-09 06Z",
-        "2020-09-09 12Z",
-        "2020-09-09 18Z",
-        "2020-09-10 00Z",
-    ]
+    assert "2020090912.bufr is missing" in results.cycles[1].warnings[0]
+    cycles = [run for run in runs if run.name.endswith("Z") and "up to" not in run.name]
+    assert [run.name[-6:] for run in cycles] == ["09 06Z", "09 12Z", "09 18Z", "10 00Z"]
     assert all(one.end_time <= other.start_time for one, other in itertools.pairwise(cycles))
-    fired = [run.name[-14:] for run in runs if run.auto_scheduled and run.state.is_completed()]
-    assert fired[:2] == ["2020-09-09 06Z", "2020-09-09 12Z"]
+    assert any(run.auto_scheduled and run.start_time < cycles[-1].start_time < run.end_time for run in runs)
     assert "Running" not in {run.state_name for run in runs} and hook.messages == []
     assert SECRET not in "".join(run.model_dump_json() for run in runs) + told
+
+
+def is_held(store):
+    try:
+        with exclusive(store.files):
+            return False
+    except StoreBusyError:
+        return True
