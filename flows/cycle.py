@@ -21,7 +21,14 @@ from storage.retention import discard_working_files
 from tasks.context import Context
 from tasks.dashboard import publish_cycle
 from tasks.ingest import check_offline, ingest
-from tasks.outside import perturb_boundaries, prepare_boundaries, prepare_cold_start, prepare_surface, prepare_target
+from tasks.outside import (
+    perturb_boundaries,
+    prepare_boundaries,
+    prepare_cold_start,
+    prepare_regional_start,
+    prepare_surface,
+    prepare_target,
+)
 from tasks.plans import Domain, Pass, Window
 from tasks.selection import select_observations
 from tasks.storms import regional_domain
@@ -119,12 +126,14 @@ def _global(
 def _regional(
     context: Context, cycle: datetime, domain: Domain, observations: Ref, lineage: Lineage, drivers: Drivers
 ) -> Iterator[Update]:
-    settings, previous = context.experiment.regional, lineage.last("regional")
+    experiment, previous = context.experiment, lineage.last("regional")
+    settings, sharper = experiment.regional, experiment.global_.enabled and not experiment.inputs.initial_ensemble
     earlier = lineage.previous.observations if lineage.previous else None
     for analysis_time in steps(cycle - CYCLE + settings.interval, cycle, settings.interval):
         window = Window(domain, cycle, analysis_time, settings.interval)
         selection = select_observations(context, window, observations, earlier)
-        step = Pass(window, selection, previous, may_repeat=wants_pass(settings.running_in_place, 0))
+        initial = prepare_regional_start(context, window) if window.start == experiment.start and sharper else None
+        step = Pass(window, selection, previous, initial, may_repeat=wants_pass(settings.running_in_place, 0))
         previous = run_update(context, step, drivers).update
         if analysis_time < cycle:
             discard_working_files(context.store, cycle, previous, step.previous)

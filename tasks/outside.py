@@ -22,10 +22,12 @@ from tcda_core.config.times import CYCLE, iso, short
 from tcda_core.errors import InputError
 from tcda_core.formats.initial_state import read_atmosphere, read_surface
 from tcda_core.models.atmosphere import Atmosphere
-from tcda_core.models.cold_start import perturb
+from tcda_core.models.cold_start import centre_of, perturb
 from tcda_core.models.nesting import crop, pack_surface
 
 log = logging.getLogger(__name__)
+
+_PURPOSE = "outside state"
 
 
 def outside_state(context: Context, time: datetime) -> Atmosphere:
@@ -42,9 +44,14 @@ def outside_state(context: Context, time: datetime) -> Atmosphere:
 
 
 def perturbed(context: Context, view: Atmosphere, member: int) -> Atmosphere:
-    """One member's version of an outside state. Members come in pairs of opposite sign, centred on it."""
-    rng = context.rng(view.time, member // 2, "outside state")
-    return perturb(view, rng, context.experiment.cold_start, sign=-1.0 if member % 2 else 1.0)
+    """One member's version of an outside state."""
+    return perturb(view, context.rng(view.time, member, _PURPOSE), context.experiment.cold_start)
+
+
+def _centred(context: Context, view: Atmosphere) -> Atmosphere:
+    """The state to give to `perturbed`, so that the members' mean is this one."""
+    streams = [context.rng(view.time, member, _PURPOSE) for member in range(context.experiment.members)]
+    return centre_of(view, streams, context.experiment.cold_start)
 
 
 @task(cache_policy=NO_CACHE, task_run_name=lambda parameters: f"{short(parameters['cycle'])} lower boundary")
@@ -63,8 +70,9 @@ def prepare_cold_start(context: Context, window: Window) -> Ref:
     """The initial state on the global grid, and any analyses of other dates as members."""
     experiment, model = context.experiment, model_of(context, window.domain)
     initial = model.initialize(outside_state(context, window.start))
-    contents = encode_dataset("initial.zarr", initial)
-    if experiment.inputs.initial_ensemble:
+    dated = experiment.inputs.initial_ensemble
+    contents, facts = encode_driver([] if dated else [_centred(context, model.view(initial))])
+    if dated:
         sources = context.require("initial_ensemble", window.start)
         if len(sources) < experiment.members:
             raise InputError(f"inputs.initial_ensemble names {len(sources)} files for {experiment.members} members")
@@ -76,15 +84,23 @@ def prepare_cold_start(context: Context, window: Window) -> Ref:
                 state[name].values += shift
         for member, state in enumerate(states):
             contents |= encode_dataset(f"member-{member:03d}.zarr", state)
-    return context.store.save(context.ref(window.work("initial"), content_key(contents)), contents)
+    return context.store.save(context.ref(window.work("initial"), content_key(contents)), contents, facts)
+
+
+@task(cache_policy=NO_CACHE, task_run_name="regional cold start")
+def prepare_regional_start(context: Context, window: Window) -> Ref:
+    """The initial state over the regional domain, at its own resolution: the global grid would blur its storm."""
+    view = crop(outside_state(context, window.start), model_of(context, window.domain).grid)
+    contents, facts = encode_driver([_centred(context, view)])
+    return context.store.save(context.ref(window.work("initial"), content_key(contents)), contents, facts)
 
 
 def cold_state(context: Context, domain: Domain, initial: Ref, member: int) -> xr.Dataset:
-    """One member of the first global ensemble."""
+    """One member of a first ensemble. Its perturbation is the same on both grids."""
     product, model = context.store.open(initial), model_of(context, domain)
     if context.experiment.inputs.initial_ensemble:
         return read_dataset(product, f"member-{member:03d}.zarr")
-    return model.initialize(perturbed(context, model.view(read_dataset(product, "initial.zarr")), member))
+    return model.initialize(perturbed(context, read_driver(context.store, initial)[0], member))
 
 
 @task(cache_policy=NO_CACHE, task_run_name=lambda parameters: f"{parameters['window'].label} outside analysis")
@@ -108,7 +124,7 @@ def prepare_boundaries(context: Context, cycle: datetime, domain: Domain, after_
         views.append(replace(views[-1], time=cycle + CYCLE))
     elif after_analysis:
         views.append(crop(outside_state(context, cycle + CYCLE), grid))
-    contents, facts = encode_driver(views)
+    contents, facts = encode_driver([_centred(context, view) for view in views])
     ref = context.ref(f"{layout.work_folder(cycle)}/boundaries", content_key(contents))
     return context.store.save(ref, contents, facts)
 

@@ -61,7 +61,7 @@ class Pass:
     window: Window
     selection: Ref  # the window's observations
     previous: Update | None  # the analysis an interval earlier; None at a cold start
-    initial: Ref | None = None  # the global state of a cold start
+    initial: Ref | None = None  # what a cold start perturbs; without it a regional one takes its driver
     number: int = 0
     smoothed: Ref | None = None  # what a later pass starts from
     smoothed_members: tuple[int, ...] = ()

@@ -12,12 +12,11 @@ from tasks.context import Context
 from tasks.models import embedded_model, model_of
 from tasks.outside import cold_state
 from tasks.plans import Pass
-from tasks.storms import ensemble_fixes
 from tcda_core.models.atmosphere import Atmosphere
 from tcda_core.models.cold_start import perturb
 from tcda_core.models.protocol import Model
 from tcda_core.models.regional.model import RegionalModel
-from tcda_core.models.restart import add_change, missing_strength_spread, seed_missing_storms, vary_strength
+from tcda_core.models.restart import add_change, seed_missing_storms, strength_changes, vary_strength
 from tcda_core.tracking.fixes import fix_table
 from tcda_core.tracking.guesses import own_guesses, reported_guesses
 
@@ -36,7 +35,7 @@ class Storms:
 
     reported: pd.DataFrame
     own: pd.DataFrame  # where the ensemble has them
-    spread_to_add: np.ndarray
+    strength_changes: np.ndarray  # [member, storm]
 
 
 def starting_state(context: Context, step: Pass, member: int, driver: Sequence[Atmosphere], storms: Storms) -> Start:
@@ -56,15 +55,16 @@ def starting_storms(context: Context, step: Pass) -> Storms:
     window = step.window
     reports = context.store.open(step.selection).table("reports")
     reported = reported_guesses(reports, window.start, model_of(context, window.domain).grid)
-    analysed = ensemble_fixes(context, step.previous) if step.previous else fix_table()
-    wanted = context.experiment.regional.strength_spread
-    return Storms(reported, own_guesses(reported, analysed), missing_strength_spread(reported, analysed, wanted))
+    tracks = context.store.open(step.previous.summary).table("tracks") if step.previous else fix_table()
+    analysed, experiment = tracks[tracks["technique"] == f"{window.system}-analysis"], context.experiment
+    wanted, rng = experiment.regional.strength_spread, context.rng(window.start, -1, "strength")
+    changes = strength_changes(list(reported["storm"]), analysed, wanted, experiment.members, rng)
+    return Storms(reported, own_guesses(reported, analysed[analysed["member"].isna()]), changes)
 
 
 def _with_storms(context: Context, step: Pass, member: int, storms: Storms, view: Atmosphere) -> Atmosphere:
     settings, tracker, time = context.experiment.regional, context.experiment.tracker, step.window.start
-    draws = context.rng(time, member // 2, "strength").normal(size=len(storms.own)) * (-1.0 if member % 2 else 1.0)
-    view = vary_strength(view, storms.own, draws * storms.spread_to_add, tracker)
+    view = vary_strength(view, storms.own, storms.strength_changes[member], tracker)
     if settings.seed_vortex:
         view = seed_missing_storms(view, storms.reported, settings, tracker, context.rng(time, member, "seed"))
     return view

@@ -96,7 +96,7 @@ class Experiment(Settings):
     @model_validator(mode="before")
     @classmethod
     def _apply_preset(cls, given: Any) -> Any:
-        return merge(PRESETS.get(str(given.get("preset")), {}), given) if isinstance(given, dict) else given
+        return merge(PRESETS.get(str(given.get("preset", "default")), {}), given) if isinstance(given, dict) else given
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

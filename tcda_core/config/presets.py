@@ -5,7 +5,15 @@ from typing import Any
 from tcda_core.config.filter import HOLT_GLOBAL_INFLATION, HOLT_REGIONAL_INFLATION
 
 PRESETS: dict[str, dict[str, Any]] = {
-    "default": {},
+    # Relaxation gives back spread where observations took it, and so suits one report a cycle as well as thousands.
+    "default": {
+        "cold_start": {"wind": 1.8},
+        "global": {"filter": {"inflation": {"multiplicative": 1.0, "rtps": 0.8}}},
+        "regional": {
+            "filter": {"inflation": {"multiplicative": 1.0, "rtpp": 0.4}},
+            "running_in_place": {"mode": "adaptive"},
+        },
+    },
     # Holt (2014), section 2.1
     "holt": {
         "members": 40,

@@ -70,7 +70,7 @@ class RegionalSettings(RegionalGridSettings):
     """Standard deviation of each component of a seeded vortex's position among the members."""
 
     strength_spread: float = Field(0.15, ge=0, le=0.5)
-    """Before each forecast, members' own storms are made stronger and weaker in pairs until their winds have at least
+    """Before each forecast, members' own storms are made stronger or weaker until their winds have at least
     this relative spread. The mean is unchanged. Without it, a central pressure mostly moves the storm."""
 
     filter: FilterSettings = FilterSettings()

@@ -1,5 +1,6 @@
 """Balanced random perturbations of one atmosphere: for a cold start, outside boundaries and additive inflation."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +17,8 @@ WAVES = 128
 TOP, JET, BOTTOM = np.log([1e3, 2.5e4, 1.1e5])  # ln p; perturbations are constant above and below
 JET_DEPTH = 0.5
 COLUMNS_AT_ONCE = 2048
+
+_PERTURBED = ("u", "v", "t", "q", "pressure", "ps", "known_height")
 
 
 def perturb(
@@ -124,3 +127,19 @@ def _thickening(atmosphere: Atmosphere, warming: np.ndarray) -> np.ndarray:
     np.cumsum(0.5 * (warming[1:] + warming[:-1]) * np.diff(log_p, axis=0), axis=0, out=from_top[1:])
     ground = interpolate_columns(from_top, log_p, log_ps[np.newaxis]) + warming[-1] * np.maximum(log_ps - log_p[-1], 0)
     return R_DRY / GRAVITY * (ground - from_top)
+
+
+def centre_of(
+    atmosphere: Atmosphere, streams: Sequence[np.random.Generator], settings: ColdStartSettings
+) -> Atmosphere:
+    """The view whose perturbations by these streams have `atmosphere` as their mean.
+
+    Pairs of opposite sign would be centred too, but K such members span only K/2 directions.
+    """
+    fields = {name: field for name in _PERTURBED if (field := getattr(atmosphere, name)) is not None}
+    shifted = {name: field.copy() for name, field in fields.items()}
+    for rng in streams:
+        member = perturb(atmosphere, rng, settings)
+        for name, field in fields.items():
+            shifted[name] -= (getattr(member, name) - field) / len(streams)
+    return replace(atmosphere, **{**shifted, "q": np.maximum(shifted["q"], 0.0)})

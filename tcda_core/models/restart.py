@@ -1,6 +1,6 @@
 """Changes to a member's state between an analysis and its forecast."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from tcda_core.models.atmosphere import Atmosphere
 from tcda_core.models.protocol import Model
 from tcda_core.models.vortex_seed import seed_vortex
 from tcda_core.models.vortex_strength import strengthen
-from tcda_core.sphere import displace
+from tcda_core.sphere import displace, offset
 from tcda_core.tracking.fields import TrackerFields
 from tcda_core.tracking.storm_ids import is_invest
 from tcda_core.tracking.tracker import find_storms
@@ -64,17 +64,27 @@ def seed_missing_storms(
     return view
 
 
-def missing_strength_spread(storms: pd.DataFrame, analysed: pd.DataFrame, wanted: float) -> np.ndarray:
-    """For each storm, the relative spread in strength to add so that the ensemble has the `wanted` one.
+def strength_changes(
+    storms: Sequence[str], analysed: pd.DataFrame, wanted: float, members: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Fractions [member, storm] that bring the relative spread in each storm's wind up to the `wanted` one.
 
-    What it has is the spread of central pressure over the storm's depth, in the ensemble's fixes `analysed`.
+    The spread that there is comes from the central pressures of the members' fixes `analysed`. The changes have no
+    mean, and no correlation with the members' positions, which a filter would take for a way to move the storm.
     """
-    fixes = (
-        analysed.reindex(columns=["storm", "mslp_hpa", "mslp_spread_hpa"]).set_index("storm").reindex(storms["storm"])
-    )
-    depth = (AMBIENT_HPA - fixes["mslp_hpa"]).clip(lower=5.0)
-    present = (fixes["mslp_spread_hpa"] / (DEPTH_PER_WIND * depth)).fillna(0.0).to_numpy()
-    return np.sqrt(np.maximum(wanted**2 - present**2, 0.0))
+    changes = rng.normal(size=(members, len(storms)))
+    for column, storm in enumerate(storms):
+        fixes = analysed[(analysed["storm"] == storm) & analysed["member"].notna()].dropna(subset=["lat", "mslp_hpa"])
+        known, present = np.zeros((members, 3)), 0.0
+        known[:, 0] = 1.0
+        if len(fixes) > 4:
+            places = np.array(offset(fixes["lat"].iloc[0], fixes["lon"].iloc[0], fixes["lat"], fixes["lon"])).T
+            known[fixes["member"].to_numpy(int), 1:] = (places - places.mean(axis=0)) / 1e5
+        if len(fixes) > 1:
+            present = fixes["mslp_hpa"].std() / (DEPTH_PER_WIND * max(AMBIENT_HPA - fixes["mslp_hpa"].mean(), 5.0))
+        draws = changes[:, column] - known @ np.linalg.lstsq(known, changes[:, column])[0]
+        changes[:, column] = draws / draws.std(ddof=1) * np.sqrt(max(wanted**2 - present**2, 0.0))
+    return changes
 
 
 def vary_strength(

@@ -9,11 +9,12 @@ DEMO = Case(
         "members": 12,
         "levels": 10,
         "physics": {"convection_hours": 3.5},  # any slower, and on so few levels single columns overturn
-        "global": {"filter": {"localization": {"radius_km": 1500.0}, "inflation": {"rtps": 0.7}}},
+        "cold_start": {"wind": 2.5},  # as large as the synthetic analysis's errors
+        "global": {"filter": {"localization": {"radius_km": 1500.0}}},
         "regional": {
             "spacing_km": 48.0,
             "shape": [68, 52],
-            "filter": {"localization": {"log_pressure": 2.0}, "inflation": {"rtpp": 0.4}},
+            "filter": {"localization": {"log_pressure": 2.0}, "inflation": {"multiplicative": 1.1}},
             "running_in_place": {"mode": "fixed"},
             "vortex": {"position": True},
         },
@@ -41,7 +42,7 @@ TINY = Case.model_validate(
             "members": 4,
             "levels": 8,
             "global": {"truncation": 21, "filter": {"localization": {"radius_km": 1500.0}}},
-            "regional": {"spacing_km": 100.0, "shape": [32, 28]},
+            "regional": {"spacing_km": 100.0, "shape": [32, 28], "running_in_place": {"mode": "off"}},
             "forecast": {"length_hours": 12},
         },
     }
