@@ -131,6 +131,8 @@ async def _serve(context: Context, table: Timetable, prepare: Callable[[], None]
     if (behind := (table.slot(now()) - finished) // CYCLE) > 1:
         progress.info("%d cycles are due; catching up from %s", behind, short(finished + CYCLE))
     async with get_client() as client:
+        for missed in await client.get_scheduled_flow_runs_for_deployments([deployment], datetime.now(UTC)):
+            await client.delete_flow_run(missed.id)  # the run that follows does the work of them all
         await client.create_flow_run_from_deployment(deployment, parameters={"check_whole_store": True})
     stop, running = asyncio.Event(), asyncio.create_task(runner.start())
     running.add_done_callback(lambda _: stop.set())

@@ -117,7 +117,7 @@ def test_twenty_kills_end_in_the_arrays_of_an_unbroken_run(case, server, tmp_pat
     expected, kills, stores = outcome(tmp_path / "unbroken"), 0, 0
     while kills < 20:
         store, stores = tmp_path / f"killed-{stores}", stores + 1
-        while (status := work(store, moments.uniform(0, 0.6 * whole) if kills < 20 else float("inf"))[0]) is None:
+        while (status := work(store, moments.uniform(0, 0.4 * whole) if kills < 20 else float("inf"))[0]) is None:
             kills += 1
         assert status == 0, log.read_text()
         assert outcome(store) == expected

@@ -4,6 +4,7 @@ import itertools
 import json
 import shutil
 import threading
+import uuid
 from datetime import datetime, timedelta
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
@@ -206,7 +207,7 @@ def test_a_served_deployment_fires_through_a_late_file_a_missing_file_and_a_rest
     folder, reference, hook, server, tmp_path
 ):
     """Cycle 1 is late. Serving is killed while 2 is awaited, and is down until 3 is due. The schedule then fires 4."""
-    late, log, store = folder / "observations/2020090906.bufr", tmp_path / "log", Store(str(tmp_path / "store"))
+    late, log, store = folder / "observations/2020090906.bufr", tmp_path / "log", Store(f"{tmp_path}/{uuid.uuid4()}")
     late.rename(tmp_path / "late")
     (folder / "observations/2020090912.bufr").unlink()
     settings = ["realtime={replay_seconds=60, cutoff_minutes=0, poll_seconds=1}", f"realtime.webhook={hook.url}"]
