@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+PEERS := .venv/peers
 
 .PHONY: demo test lint validate bench docs lock install
 
@@ -20,6 +21,18 @@ lint: $(READY)  ## style, types and the direction of imports
 
 validate: $(READY)  ## the long scientific and fault checks
 	$(BIN)/pytest -m slow -q
+
+bench: $(READY) $(PEERS)/.ready  ## tcda beside its peers; takes about half an hour, and needs TCDA_DATA
+	for name in local_analysis regional_analysis global_model regional_model ingest full_cycle; do \
+		OPENBLAS_NUM_THREADS=1 NEDAS_PATH=$(PEERS)/nedas TCDA_PEER_PYTHON=$(PEERS)/bin/python \
+			$(BIN)/python benchmarks/$$name.py || exit 1; echo; \
+	done
+
+$(PEERS)/.ready: | $(READY)
+	$(PYTHON) -m venv $(PEERS)
+	$(PEERS)/bin/pip install --quiet dinosaur==1.5.1
+	$(PEERS)/bin/pip install --quiet --no-deps --target $(PEERS)/nedas NEDAS==1.3.2
+	touch $@
 
 docs: $(READY)  ## write docs/settings.md from the schema
 	$(BIN)/python -c "from tcda_core.config.template import settings_manual; print(settings_manual(), end='')" > docs/settings.md

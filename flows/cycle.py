@@ -33,6 +33,7 @@ from tasks.plans import Domain, Pass, Window
 from tasks.selection import select_observations
 from tasks.storms import regional_domain
 from tasks.verification import verify_cycle
+from tcda_core.config.systems import System
 from tcda_core.config.times import CYCLE, short, steps
 from tcda_core.filters.running_in_place import wants_pass
 
@@ -48,7 +49,7 @@ class Lineage:
         self.previous, self.rerun = previous, rerun
         self.notes = notes  # on the files that had not come when the cycle was started
 
-    def last(self, system: str) -> Update | None:
+    def last(self, system: System) -> Update | None:
         return self.previous.last(system) if self.previous else None
 
 

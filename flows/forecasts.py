@@ -3,6 +3,7 @@
 import contextvars
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from datetime import datetime
+from functools import partial
 from types import TracebackType
 from typing import Self
 
@@ -13,7 +14,7 @@ from flows.workers import Workers
 from storage.records import read_cycle
 from tasks.context import Context
 from tasks.dashboard import publish_forecast
-from tasks.long_forecast import commit_forecasts, forecast_long
+from tasks.long_forecast import commit_forecasts, forecast_long, member_name
 from tasks.plans import MEAN
 from tcda_core.config.times import short
 
@@ -27,7 +28,9 @@ def forecast_flow(context: Context, cycle: datetime) -> None:
     members = [MEAN, *(record.updates[0].members if settings.forecast.ensemble else ())]
     task = forecast_long.with_options(retries=settings.execution.retries)
     forecasts, lost = run_members(
-        f"{short(cycle)} long forecast", members, lambda member: task.submit(context, record, member)
+        f"{short(cycle)} long forecast",
+        members,
+        lambda member: task.submit(context, record, member, member_name(member)),
     )
     commit_forecasts(context, record, forecasts, lost)
     publish_forecast(context, cycle)
@@ -48,8 +51,8 @@ class ForecastQueue:
         for finished in [future for future in self._waiting if future.done()]:
             self._waiting.remove(finished)
             finished.result()
-        arguments = (self._workers.run, forecast_flow, f"{short(cycle)} forecast", self._context, cycle)
-        self._waiting.append(self._thread.submit(contextvars.copy_context().run, *arguments))
+        forecast = partial(self._workers.run, forecast_flow, f"{short(cycle)} forecast", self._context, cycle)
+        self._waiting.append(self._thread.submit(contextvars.copy_context().run, forecast))
 
     def __enter__(self) -> Self:
         return self

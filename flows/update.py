@@ -4,6 +4,8 @@ import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+from prefect.futures import PrefectFuture
+
 from flows.members import QuorumError, progress, run_members
 from storage.ensembles import bands
 from storage.products import Ref
@@ -83,7 +85,7 @@ def _forecast(context: Context, step: Pass, drivers: Drivers) -> tuple[dict[int,
     cached = forecast_member.with_options(retries=context.experiment.execution.retries)
     fresh = cached.with_options(refresh_cache=True)  # Prefect's cache would outlive a product that was deleted
 
-    def submit(member: int) -> object:
+    def submit(member: int) -> PrefectFuture[str]:
         return (cached if context.store.holds(refs[member]) else fresh).submit(context, step, member, drivers[member])
 
     finished, lost = run_members(f"{step.label} forecasts", drivers, submit)

@@ -5,7 +5,7 @@ from datetime import datetime
 from storage.errors import StoreError
 from storage.header import claim, differences, stored_experiment
 from storage.integrity import can_restart_from
-from storage.products import attempt_folder, commit, put
+from storage.products import Manifest, attempt_folder, commit, put
 from storage.records import read_cycle, write_cycle
 from storage.store import Store
 from tcda_core.config.experiment import Experiment
@@ -40,7 +40,8 @@ def branch(parent: Store, time: datetime, store: Store, experiment: Experiment, 
     cycle = cycle.model_copy(update={"updates": tuple(updates), "forecast_due": False})
     store.write_header({**claim(store, experiment, folder), "branch": origin})
     for ref in cycle.restarts:
-        product, target, manifest = parent.open(ref), attempt_folder(ref.name), {}
+        product, target = parent.open(ref), attempt_folder(ref.name)
+        manifest: Manifest = {}
         paths = list(product.manifest)
         for first in range(0, len(paths), 64):
             manifest |= put(store.files, target, product.read(paths[first : first + 64]))

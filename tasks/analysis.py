@@ -61,7 +61,7 @@ def plan_analysis(
 
 @task(
     cache_policy=NO_CACHE,
-    task_run_name=lambda parameters: f"{parameters['plan'].step.label} analysis from row {parameters['rows'].start}",
+    task_run_name="{plan.step.label} analysis from row {rows.start}",
 )
 def analyse_band(context: Context, plan: Plan, rows: slice) -> list[Manifest]:
     """Update one band of every member, at both times with the same weights, and write its chunks."""
@@ -94,7 +94,7 @@ def analyse_band(context: Context, plan: Plan, rows: slice) -> list[Manifest]:
     return manifests
 
 
-@task(cache_policy=NO_CACHE, task_run_name=lambda parameters: f"{parameters['plan'].step.label} commit analysis")
+@task(cache_policy=NO_CACHE, task_run_name="{plan.step.label} commit analysis")
 def commit_analysis(context: Context, plan: Plan, bands: Sequence[Sequence[Manifest]]) -> list[Ref]:
     store, model = context.store, model_of(context, plan.step.window.domain)
     size = band_rows(context, model)

@@ -56,7 +56,7 @@ def _cache_key(_run: Any, parameters: dict[str, Any]) -> str:
 
 
 @task(
-    task_run_name=lambda parameters: f"{parameters['step'].label} member {parameters['member']}",
+    task_run_name="{step.label} member {member}",
     retries=2,
     retry_delay_seconds=[1, 5],
     retry_condition_fn=may_pass,

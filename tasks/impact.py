@@ -19,7 +19,7 @@ from tasks.long_forecast import domain_of, forecast_views
 from tasks.models import model_of
 from tasks.plans import MEAN
 from tasks.summary import analysis_equivalents
-from tcda_core.config.times import iso, short
+from tcda_core.config.times import iso
 from tcda_core.errors import InputError
 from tcda_core.filters.impact import kinetic_energy_norm, observation_impact, squared_error
 from tcda_core.filters.inputs import Mesh
@@ -53,9 +53,7 @@ class Question:
 
 @task(
     cache_policy=NO_CACHE,
-    task_run_name=lambda parameters: (
-        f"{short(parameters['question'].cycle.time)} impact forecast {parameters['member']}"
-    ),
+    task_run_name="{question.cycle.time:%Y-%m-%d %H}Z impact forecast {member}",
     retries=2,
     retry_condition_fn=may_pass,
 )
@@ -76,7 +74,7 @@ def forecast_winds(context: Context, question: Question, member: int) -> Ref:
     return ref if context.store.holds(ref) else context.store.save(ref, with_shorter_steps(context, forecast, name))
 
 
-@task(cache_policy=NO_CACHE, task_run_name=lambda parameters: f"{short(parameters['question'].cycle.time)} impact")
+@task(cache_policy=NO_CACHE, task_run_name="{question.cycle.time:%Y-%m-%d %H}Z impact")
 def estimate_impact(
     context: Context, question: Question, members: Sequence[tuple[int, Ref]], with_them: Ref, without: Ref
 ) -> Ref:
@@ -86,7 +84,7 @@ def estimate_impact(
     after, before = (read_dataset(store.open(ref), "winds.zarr") for ref in (with_them, without))
     mesh, truth = Mesh(grid, after["log_pressure"].values), _verifying_winds(context, question, grid)
     norm = kinetic_energy_norm(mesh, question.center, question.inner_km, question.outer_km) * np.isfinite(truth[0])
-    errors = [
+    after_errors, before_errors = [
         [np.nan_to_num(run[name].values - wind) for name, wind in zip("uv", truth, strict=True)]
         for run in (after, before)
     ]
@@ -97,11 +95,11 @@ def estimate_impact(
     analysis = analysis_equivalents(store.open(update.ensemble), "used", len(used))[:, columns]
     localization = context.experiment.system(update.system).filter.localization
     impact = observation_impact(
-        assimilated_space(used, analysis), analysis, forecasts, *errors, mesh, norm, localization
+        assimilated_space(used, analysis), analysis, forecasts, after_errors, before_errors, mesh, norm, localization
     )
     facts = {
         "estimated": float(impact.sum()),
-        "actual": squared_error(errors[0], norm) - squared_error(errors[1], norm),
+        "actual": squared_error(after_errors, norm) - squared_error(before_errors, norm),
         "nonlinearity": nonlinearity(after["u"].values, forecasts[0]),
     }
     return store.save(question.ref(context), {"impact.parquet": table_bytes(used.assign(impact=impact))}, facts)

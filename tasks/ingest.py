@@ -16,7 +16,7 @@ from storage.tracks import read_tracks
 from tasks.best_track import best_tracks
 from tasks.context import Context
 from tcda_core.config.paths import has_cycle
-from tcda_core.config.times import CYCLE, iso, short
+from tcda_core.config.times import CYCLE, iso
 from tcda_core.formats.observation_files import Reading, read_observations
 from tcda_core.observations.offline_qc import offline_qc
 from tcda_core.observations.table import OK, join_tables, observation_table
@@ -30,11 +30,12 @@ REPORT_MEMORY = timedelta(hours=72)  # enough for a spline through the track, an
 
 @task(
     cache_policy=NO_CACHE,
-    task_run_name=lambda parameters: f"{short(parameters['cycle'])} ingest",
+    task_run_name="{cycle:%Y-%m-%d %H}Z ingest",
 )
 def ingest(context: Context, cycle: datetime, earlier: Ref | None) -> Ref:
     """Decode the cycle's files into the product `decoded`, which offline quality control then reads."""
-    experiment, notes = context.experiment, []
+    experiment = context.experiment
+    notes: list[str] = []
     first = earlier is None
     # Rapid updates in the first cycle reach back into the files of the start.
     reaches_back = first and experiment.regional.enabled and experiment.regional.interval < CYCLE
@@ -74,7 +75,7 @@ def ingest(context: Context, cycle: datetime, earlier: Ref | None) -> Ref:
 
 @task(
     cache_policy=NO_CACHE,
-    task_run_name=lambda parameters: f"{short(parameters['cycle'])} offline QC",
+    task_run_name="{cycle:%Y-%m-%d %H}Z offline QC",
 )
 def check_offline(context: Context, cycle: datetime, decoded: Ref) -> Ref:
     """Flag what no analysis should use. Every row is kept."""

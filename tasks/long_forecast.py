@@ -22,7 +22,7 @@ from tasks.outside import outside_state, perturbed
 from tasks.plans import MEAN, Domain
 from tasks.storms import ensemble_fixes
 from tcda_core.config.systems import System
-from tcda_core.config.times import CYCLE, iso, short, steps
+from tcda_core.config.times import CYCLE, iso, steps
 from tcda_core.formats.cf_netcdf import atmosphere_dataset
 from tcda_core.models.atmosphere import Atmosphere
 from tcda_core.models.nesting import crop
@@ -86,28 +86,28 @@ def _advance(
     else:
         state, background = read_member(ensemble, update.members.index(member))
     rng = None if member == MEAN else context.rng(cycle.time, member, f"{update.system} long forecast")
-    log_path = layout.log(cycle.time, update.system, cycle.time, f"long-forecast-{_name(member)}")
+    log_path = layout.log(cycle.time, update.system, cycle.time, f"long-forecast-{member_name(member)}")
     with model_folder(context, context.experiment.system(update.system).external is not None, log_path) as folder:
         run = Run(rng, driver, True, background, step_factor, deadline(context), max(member, 0), folder)
         yield from map(model.view, model.advance(model.constrain(state), steps(cycle.time, end, DRIVER_STEP), run))
 
 
-def _name(member: int) -> str:
+def member_name(member: int) -> str:
     return "mean" if member == MEAN else f"member-{member:03d}"
 
 
 @task(
     cache_policy=NO_CACHE,
-    task_run_name=lambda parameters: f"{short(parameters['cycle'].time)} forecast of {_name(parameters['member'])}",
+    task_run_name="{cycle.time:%Y-%m-%d %H}Z long forecast {name}",
     retries=2,
     retry_delay_seconds=[1, 5],
     retry_condition_fn=may_pass,
 )
-def forecast_long(context: Context, cycle: Cycle, member: int) -> Ref:
-    ref = context.ref(layout.forecast(cycle.time, _name(member)), cycle.key)
+def forecast_long(context: Context, cycle: Cycle, member: int, name: str) -> Ref:
+    ref = context.ref(layout.forecast(cycle.time, name), cycle.key)
     if context.store.holds(ref):
         return ref
-    label = f"the forecast of {_name(member)} from {iso(cycle.time)}"
+    label = f"the forecast of {name} from {iso(cycle.time)}"
     return context.store.save(
         ref, with_shorter_steps(context, lambda factor: _track(context, cycle, member, factor), label)
     )
@@ -115,7 +115,8 @@ def forecast_long(context: Context, cycle: Cycle, member: int) -> Ref:
 
 def _track(context: Context, cycle: Cycle, member: int, step_factor: float) -> dict[str, bytes]:
     settings, followers = context.experiment.forecast, {}
-    fixes, contents = [fix_table()], {}
+    fixes = [fix_table()]
+    contents: dict[str, bytes] = {}
     for update, view in forecast_views(context, cycle, member, settings.length_hours, step_factor):
         if update.system not in followers:
             storms = ensemble_fixes(context, update).dropna(subset="lat")
@@ -132,7 +133,7 @@ def _track(context: Context, cycle: Cycle, member: int, step_factor: float) -> d
     return contents | {"tracks.parquet": table_bytes(join_fixes(map(fix_table, fixes)))}
 
 
-@task(cache_policy=NO_CACHE, task_run_name=lambda parameters: f"{short(parameters['cycle'].time)} commit forecasts")
+@task(cache_policy=NO_CACHE, task_run_name="{cycle.time:%Y-%m-%d %H}Z commit forecasts")
 def commit_forecasts(context: Context, cycle: Cycle, forecasts: Mapping[int, Ref], lost: Mapping[int, str]) -> Ref:
     """One product of all the tracks, and the fields of the forecast from the mean."""
     store, contents = context.store, {}
@@ -144,7 +145,7 @@ def commit_forecasts(context: Context, cycle: Cycle, forecasts: Mapping[int, Ref
     if MEAN in forecasts:
         control = store.open(forecasts[MEAN])
         contents = control.read(control.manifest)
-    facts: dict[str, Any] = {"lost": {_name(member): cause for member, cause in lost.items()}}
+    facts: dict[str, Any] = {"lost": {member_name(member): cause for member, cause in lost.items()}}
     ref = context.ref(layout.forecast(cycle.time), cycle.key)
     store.save(ref, contents | {"tracks.parquet": table_bytes(tracks)}, facts)
     sweep(store, layout.forecast_folder(cycle.time), [ref.name])

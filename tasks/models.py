@@ -17,16 +17,18 @@ from tcda_core.models.spectral.model import GlobalModel
 BAND_BYTES = 96 * 2**20
 
 _MODELS: Memo[Model] = Memo(6)
+_OUTSIDE: Memo[Model] = Memo(4)
 
 
 def model_of(context: Context, domain: Domain) -> Model:
     """The model that forecasts a domain: the user's own, where the settings name one."""
     external = context.experiment.system(domain.system).external
-    key = (context.fingerprint, context.folder, domain, external and external.model_dump_json())
     if external is None:
         return embedded_model(context, domain)
-    embedded = None if external.format == "wrf" else embedded_model(context, domain)
-    return _MODELS.get(key, lambda: build_external_model(_located(external, context.folder), lambda: embedded))
+    return _OUTSIDE.get(
+        (context.fingerprint, context.folder, domain, external.model_dump_json()),
+        lambda: build_external_model(_located(external, context.folder), lambda: embedded_model(context, domain)),
+    )
 
 
 def embedded_model(context: Context, domain: Domain) -> Model:

@@ -18,7 +18,7 @@ from tasks.context import Context
 from tasks.drivers import encode_driver, read_driver
 from tasks.models import band_rows, model_of
 from tasks.plans import Domain, Window
-from tcda_core.config.times import CYCLE, iso, short
+from tcda_core.config.times import CYCLE, iso
 from tcda_core.errors import InputError
 from tcda_core.formats.initial_state import read_atmosphere, read_surface
 from tcda_core.models.atmosphere import Atmosphere
@@ -54,7 +54,7 @@ def _centred(context: Context, view: Atmosphere) -> Atmosphere:
     return centre_of(view, streams, context.experiment.cold_start)
 
 
-@task(cache_policy=NO_CACHE, task_run_name=lambda parameters: f"{short(parameters['cycle'])} lower boundary")
+@task(cache_policy=NO_CACHE, task_run_name="{cycle:%Y-%m-%d %H}Z lower boundary")
 def prepare_surface(context: Context, cycle: datetime) -> Ref:
     start = context.experiment.start
     sea = _single(context, "sea_temperature", cycle)
@@ -103,7 +103,7 @@ def cold_state(context: Context, domain: Domain, initial: Ref, member: int) -> x
     return model.initialize(perturbed(context, read_driver(context.store, initial)[0], member))
 
 
-@task(cache_policy=NO_CACHE, task_run_name=lambda parameters: f"{parameters['window'].label} outside analysis")
+@task(cache_policy=NO_CACHE, task_run_name="{window.label} outside analysis")
 def prepare_target(context: Context, window: Window) -> Ref:
     """The outside analysis that the global ensemble is re-centred on."""
     model = model_of(context, window.domain)
@@ -112,7 +112,7 @@ def prepare_target(context: Context, window: Window) -> Ref:
     return context.store.save(context.ref(window.work("target"), content_key(contents)), contents)
 
 
-@task(cache_policy=NO_CACHE, task_run_name=lambda parameters: f"{short(parameters['cycle'])} outside boundaries")
+@task(cache_policy=NO_CACHE, task_run_name="{cycle:%Y-%m-%d %H}Z outside boundaries")
 def prepare_boundaries(context: Context, cycle: datetime, domain: Domain, after_analysis: bool) -> Ref:
     """The outside analyses around a cycle, cut to the regional domain."""
     grid = model_of(context, domain).grid

@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 _SPACE = [field.name for field in dataclasses.fields(ObservationSpace)]
 
 
-@task(cache_policy=NO_CACHE, task_run_name=lambda parameters: f"{parameters['step'].label} online QC")
+@task(cache_policy=NO_CACHE, task_run_name="{step.label} online QC")
 def screen_observations(context: Context, step: Pass, forecasts: Mapping[int, Ref]) -> Ref:
     store, window, qc = context.store, step.window, context.experiment.qc
     ref = context.ref(window.work(f"screening-{step.number}"), list(forecasts.values()))
@@ -65,7 +65,7 @@ def judge_pass(context: Context, step: Pass, before: Ref, after: Ref) -> PassRec
 @task(
     name="judge_pass",
     cache_policy=NO_CACHE,
-    task_run_name=lambda parameters: f"{parameters['label']}: {parameters['record'].verdict}",
+    task_run_name="{label}: {record.verdict}",
 )
 def _show_pass(label: str, record: PassRecord) -> PassRecord:
     """A task of its own, so that the pass's ε stands in its name on the dashboard."""

@@ -25,7 +25,7 @@ OUTSIDE_WINDOW = "outside window"
 SLOT = timedelta(hours=1)
 
 
-@task(cache_policy=NO_CACHE, task_run_name=lambda parameters: f"{parameters['window'].label} select observations")
+@task(cache_policy=NO_CACHE, task_run_name="{window.label} select observations")
 def select_observations(context: Context, window: Window, current: Ref, earlier: Ref | None) -> Ref:
     """`current` is this cycle's observations, and `earlier` the last one's, which rapid updates reach back into."""
     store, experiment = context.store, context.experiment
@@ -44,7 +44,8 @@ def select_observations(context: Context, window: Window, current: Ref, earlier:
         # The first cycle of a rapidly updating experiment holds good rows from before this window too.
         early = (table["time"] <= opens) & (table["offline_qc"] == OK)
         recent = table = table.assign(offline_qc=table["offline_qc"].astype(str).mask(early, OUTSIDE_WINDOW))
-    parts, notes = [table], []
+    parts = [table]
+    notes: list[str] = []
     if window.system == "regional" or experiment.global_.use_vitals:
         parts.append(vitals_observations(reports, window.span, window.time, experiment.qc))
     if window.system == "regional" and experiment.regional.vortex.enabled:

@@ -36,7 +36,7 @@ class Outcome:
     final: Plan
 
 
-@task(cache_policy=NO_CACHE, task_run_name=lambda parameters: f"{parameters['outcome'].first.step.label} summary")
+@task(cache_policy=NO_CACHE, task_run_name="{outcome.first.step.label} summary")
 def summarize(context: Context, outcome: Outcome, tracked: Ref) -> Ref:
     store, window = context.store, outcome.first.step.window
     model = model_of(context, window.domain)

@@ -19,7 +19,7 @@ from tcda_core.tracking.guesses import find_with_guesses, own_guesses, reported_
 from tcda_core.verification.health import MemberHealth, double_centre_share, member_health, vorticity_k2
 
 
-@task(cache_policy=NO_CACHE, task_run_name=lambda parameters: f"{parameters['first'].step.label} tracker")
+@task(cache_policy=NO_CACHE, task_run_name="{first.step.label} tracker")
 def track_storms(context: Context, first: Plan, final: Plan) -> Ref:
     """The fixes of each member and of the ensemble, in the first pass's background and in the final analysis."""
     store, window = context.store, first.step.window

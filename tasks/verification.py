@@ -10,13 +10,12 @@ from storage.records import Cycle
 from storage.results import Results
 from tasks.best_track import refresh_best_track
 from tasks.context import Context
-from tcda_core.config.times import short
 from tcda_core.verification.scores import errors
 
 log = logging.getLogger(__name__)
 
 
-@task(cache_policy=NO_CACHE, task_run_name=lambda parameters: f"{short(parameters['cycle'].time)} verification")
+@task(cache_policy=NO_CACHE, task_run_name="{cycle.time:%Y-%m-%d %H}Z verification")
 def verify_cycle(context: Context, cycle: Cycle) -> str:
     """Score the cycle's fixes, and return a line on each storm."""
     refresh_best_track(context, cycle.time)

@@ -15,7 +15,7 @@ from tcda_core.errors import InputError
 
 
 def files(names: Sequence[str]) -> list[Source]:
-    found = []
+    found: list[Source] = []
     for name in names:
         urls = locate(name) if "*" in name else [name]
         if not urls:

@@ -35,7 +35,7 @@ def own_guesses(reported: pd.DataFrame, earlier: pd.DataFrame) -> pd.DataFrame:
         lat, lon = positions_at(reported[row], fix["time"])
         east, north = offset(lat, lon, fix["lat"], fix["lon"])
         guesses.loc[row, "lat"], guesses.loc[row, "lon"] = displace(
-            *reported.loc[row, ["lat", "lon"]].T.values, east, north
+            reported["lat"][row], reported["lon"][row], east, north
         )
     return guesses
 

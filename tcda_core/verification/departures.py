@@ -28,7 +28,7 @@ def departure_statistics(
     keys = [feedback[name] for name in by]
     counted = feedback["used"].astype(bool) if used_only else feedback["background_departure"].notna()
 
-    terms = {}
+    terms: dict[str, pd.Series] = {}
     for stage in _STAGES:
         if (departure := feedback.get(f"{stage}_departure")) is not None:
             terms |= {f"{stage}_mean": departure, f"{stage}_rms": departure**2}

@@ -1,0 +1,133 @@
+"""The whole `holt` cycle with one pass in place, its overhead, two workers against one, and the command's start-up.
+
+The state is the real GFS one in TCDA_DATA. The 300,000 observations a cycle are synthetic: that state plus noise, at
+random places and times. The second cycle is the one timed, as the first holds the cold start and any compiling.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from flows.run import open_context, run_experiment
+from flows.server import prefect_server
+from storage.records import Cycle
+from tcda_core.config.experiment import Experiment
+from tcda_core.config.times import CYCLE
+from tcda_core.formats.csv_output import write_csv
+from tcda_core.formats.initial_state import read_atmosphere
+from tcda_core.models.atmosphere import Atmosphere
+from tcda_core.observations.observer import Observer
+from tcda_core.observations.table import observation_table
+
+DATA = Path(os.environ.get("TCDA_DATA", Path(__file__).parents[2] / "shared" / "data"))
+STATE = DATA / "gridded" / "gfs_2022110700_f024_1p0.grib2"
+START = datetime(2022, 11, 8)
+OBSERVATIONS = 300_000
+FEW_MEMBERS = 8  # for two workers against one
+
+
+def experiment(members: int, workers: int) -> Experiment:
+    inputs = {"initial_state": STATE, "observations": "{cycle}.csv", "vitals": DATA / "tracks" / "bal172022.dat"}
+    return Experiment.model_validate(
+        {
+            "name": "benchmark",
+            "preset": "holt",
+            "start": START,
+            "members": members,
+            "inputs": inputs,
+            "regional": {"center": (27.0, -75.0), "running_in_place": {"mode": "fixed"}},
+            "forecast": {"length_hours": 0},
+            "execution": {"workers": workers},
+        }
+    )
+
+
+def write_observations(path: Path, state: Atmosphere, cycle: datetime, settings: Experiment) -> None:
+    rng, count = np.random.default_rng(cycle.hour), OBSERVATIONS
+    table = observation_table(
+        {
+            "time": pd.Timestamp(cycle) + pd.to_timedelta(rng.integers(-179, 181, count), "min"),
+            "lat": np.degrees(np.arcsin(rng.uniform(-1, 1, count))).round(2),
+            "lon": rng.uniform(-180, 180, count).round(2),
+            "pressure": rng.uniform(150e2, 850e2, count).round(),
+            "variable": rng.choice(["u", "v", "t"], count),
+            "platform": "aircraft",
+        }
+    )
+    observer = Observer(table, [state.time], settings.qc, settings.regional.vortex)
+    observer.add(state)
+    error = np.where(table["variable"] == "t", 1.5, 4.0)
+    values = np.where(np.isnan(observer.equivalents), 250.0, observer.equivalents) + rng.normal(0, error)
+    with path.open("w") as stream:
+        write_csv(table.assign(value=values.round(2), error=error), stream)
+
+
+class Sampler(threading.Thread):
+    """Sums the time for which threads are inside `tcda_core`. The rest of the workers' time is overhead or idleness."""
+
+    def __init__(self) -> None:
+        super().__init__(daemon=True)
+        self.seconds, self.running = 0.0, True
+
+    def run(self) -> None:
+        last = time.monotonic()
+        while self.running:
+            time.sleep(0.05)
+            busy, now = sum(map(self._in_core, sys._current_frames().values())), time.monotonic()
+            self.seconds, last = self.seconds + busy * (now - last), now
+
+    @staticmethod
+    def _in_core(frame) -> bool:
+        while frame is not None and not frame.f_globals.get("__name__", "").startswith("tcda_core"):
+            frame = frame.f_back
+        return frame is not None
+
+
+def time_cycles(folder: Path, settings: Experiment, cycles: int) -> tuple[float, float]:
+    """Wall seconds of the last cycle, with its dashboard page and clean-up, and its thread-seconds of arithmetic."""
+    sampler = Sampler()
+    marks = [(time.monotonic(), 0.0)]
+
+    def mark(_cycle: Cycle, _left: int) -> None:
+        marks.append((time.monotonic(), sampler.seconds))
+
+    store = folder / f"{settings.members}-{settings.execution.workers}.tcda"
+    sampler.start()
+    run_experiment(open_context(settings, folder / "x.toml", str(store)), START + cycles * CYCLE, after_cycle=mark)
+    sampler.running = False
+    return marks[-1][0] - marks[-2][0], marks[-1][1] - marks[-2][1]
+
+
+def help_seconds() -> float:
+    def once() -> float:
+        began = time.monotonic()
+        subprocess.run([Path(sys.executable).with_name("tcda"), "--help"], check=True, capture_output=True)
+        return time.monotonic() - began
+
+    return float(np.median([once() for _ in range(5)]))
+
+
+def main() -> None:
+    print("| Work | Measured |\n|---|---|")
+    print(f"| `tcda --help` | {help_seconds():.2f} s |", flush=True)
+    with tempfile.TemporaryDirectory() as name, prefect_server():
+        folder, state = Path(name), read_atmosphere(STATE)
+        for cycle in (START + CYCLE, START + 2 * CYCLE):
+            write_observations(folder / f"{cycle:%Y%m%d%H}.csv", state, cycle, experiment(40, 2))
+        wall, arithmetic = time_cycles(folder, experiment(40, 2), 2)
+        print(f"| Whole cycle, two workers | {wall:.0f} s, {CYCLE.total_seconds() / wall:.0f}× faster than real time |")
+        print(f"| Orchestration, storage and idle workers | {1 - arithmetic / (2 * wall):.0%} of that |", flush=True)
+        one, two = (time_cycles(folder, experiment(FEW_MEMBERS, workers), 1)[0] for workers in (1, 2))
+        print(f"| A first cycle of {FEW_MEMBERS} members | one worker {one:.0f} s, two {two:.0f} s: {one / two:.2f}× |")
+
+
+if __name__ == "__main__":
+    main()
