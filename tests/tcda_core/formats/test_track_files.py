@@ -57,7 +57,7 @@ SAVINGS = {
     "title and blank rows": lambda text: ("Tracks of 2019\n\n" + text.replace("\n", "\n\n")).encode(),
     "semicolons": lambda text: text.replace(",", ";").replace(".", ",").encode(),
     "tabs": lambda text: text.replace(",", "\t").encode(),
-    "gzip": lambda text: gzip.compress(text.encode()),
+    "gzip": lambda text: gzip.compress(text.encode(), mtime=0),
 }
 formats = pytest.mark.parametrize("kind", SAMPLES)
 
@@ -109,7 +109,7 @@ def test_damage_to_one_record_never_crashes_or_touches_another(read, kind, data)
         ("<html>404 Not Found</html>", "not a track file"),
         ("time,lat,lon,variable,value\n2019-08-01T00:00:00Z,1,2,t,280\n", "not a track file"),
         (bytes(range(256)) * 4, "not a track file"),
-        (gzip.compress(SAMPLES["atcf"].encode())[:-12], "truncated"),
+        (gzip.compress(SAMPLES["atcf"].encode(), mtime=0)[:-12], "truncated"),
         (SAMPLES["hurdat"].replace("      2,", "      9,"), "truncated"),
         (SAMPLES["jma"].rsplit("\n", 2)[0], "truncated"),
         (SAMPLES["fixes"].replace("2019-08-01T", "01/08/2019 "), "year first"),
