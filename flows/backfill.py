@@ -13,6 +13,7 @@ from flows.interrupts import stop_with_parent, stopping_at_once
 from flows.preflight import check_inputs
 from flows.run import run_experiment
 from flows.server import prefect_server
+from storage.header import check_settings
 from storage.records import Cycle
 from storage.resume import last_finished
 from storage.seasons import check_season, claim_season, period_folder, show_in_season
@@ -73,6 +74,8 @@ def run_backfill(context: Context, prepare: Callable[[], None], only: int | None
         return run_period(context)
     chosen = periods if only is None else [periods[only - 1]]
     check_season(context.store, context.experiment)
+    for period in periods:
+        check_settings(period.store, period.experiment)
     unfinished = [period for period in chosen if last_finished(period.store) != period.experiment.end]
     for period in unfinished:
         if period.store.find_header() is None:

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from prefect.futures import PrefectFuture
+from prefect.futures import PrefectFuture, wait
 
 from flows.members import QuorumError, progress, run_members
 from storage.ensembles import bands
@@ -18,6 +18,8 @@ from tasks.plans import Pass
 from tasks.screening import judge_pass, screen_observations
 from tasks.summary import Outcome, summarize
 from tasks.tracking import track_storms
+from tcda_core.config.quality_control import CAUTIOUS_SPREADS
+from tcda_core.errors import AnalysisError
 from tcda_core.filters.running_in_place import wants_pass
 
 log = logging.getLogger(__name__)
@@ -49,7 +51,8 @@ def _update(context: Context, step: Pass, drivers: Drivers, target: Ref | None) 
     forecasts, failures = _forecast(context, step, drivers)
     if len(forecasts) < quorum:
         raise QuorumError(_too_few(context, step, len(forecasts), failures))
-    first = final = _analyse(context, step, forecasts, screen_observations(context, step, forecasts), target)
+    first, warnings = _first_analysis(context, step, forecasts, target)
+    final = first
     passes: list[PassRecord] = []
     while final.step.may_repeat:
         again = _next_pass(context, final)
@@ -63,7 +66,14 @@ def _update(context: Context, step: Pass, drivers: Drivers, target: Ref | None) 
         passes.append(judge_pass(context, again, final.screening, screening))
         if not passes[-1].kept:
             break
-        final = _analyse(context, again, repeated, screening, target)
+        try:
+            final = _analyse(context, again, repeated, screening, target)
+        except AnalysisError as error:
+            warnings.append(f"{again.label}: {error}; the previous analysis stands")
+            passes[-1] = passes[-1].model_copy(update={"kept": False})
+            break
+    for warning in warnings:
+        log.warning(warning)
     progress.debug("%s: tracker", step.label)
     summary = summarize(context, Outcome(first, final), track_storms(context, first, final))
     update = Update(
@@ -75,7 +85,7 @@ def _update(context: Context, step: Pass, drivers: Drivers, target: Ref | None) 
         summary=summary,
         passes=tuple(passes),
         failures=tuple(failures),
-        warnings=tuple(context.store.open(summary).facts["warnings"]),
+        warnings=(*warnings, *context.store.open(summary).facts["warnings"]),
     )
     return Finished(update, forecasts)
 
@@ -96,6 +106,20 @@ def _forecast(context: Context, step: Pass, drivers: Drivers) -> tuple[dict[int,
     ]
 
 
+def _first_analysis(
+    context: Context, step: Pass, forecasts: Mapping[int, Ref], target: Ref | None
+) -> tuple[Plan, list[str]]:
+    """A report far beyond the members, of a typhoon that the grid cannot hold, can make an analysis absurd.
+
+    That must not end a season, so a refused analysis is made once more with its innovations clipped.
+    """
+    try:
+        return _analyse(context, step, forecasts, screen_observations(context, step, forecasts), target), []
+    except AnalysisError as error:
+        warning = f"{step.label}: {error}; analysed again with innovations clipped at {CAUTIOUS_SPREADS:g} spreads"
+    return _analyse(context, step, forecasts, screen_observations(context, step, forecasts, True), target), [warning]
+
+
 def _analyse(context: Context, step: Pass, forecasts: Mapping[int, Ref], screening: Ref, target: Ref | None) -> Plan:
     progress.debug("%s: analysis", step.label)
     if not context.store.open(screening).facts["used"]:
@@ -106,6 +130,7 @@ def _analyse(context: Context, step: Pass, forecasts: Mapping[int, Ref], screeni
         futures = [
             analyse_band.submit(context, plan, rows) for rows in bands(len(model.grid.lat), band_rows(context, model))
         ]
+        wait(futures)  # for all, so that none is still writing when a refused analysis is made again
         commit_analysis(context, plan, [future.result() for future in futures])
     return plan
 

@@ -47,7 +47,7 @@ def recorded(experiment: Experiment) -> dict[str, Any]:
 def decisive(experiment: Experiment) -> dict[str, Any]:
     """The settings that affect results, by dotted key."""
     regional = experiment.regional
-    steers = regional.storms_only or (regional.follow and not experiment.inputs.vitals)
+    steers = regional.storms_only or not experiment.inputs.vitals  # without vitals it names the storms to track
     return {
         key: value
         for key, value in flatten(recorded(experiment)).items()

@@ -63,15 +63,12 @@ def cycles_to_run(
         if restart_from != experiment.start and not can_restart_from(store, restart_from):
             raise StoreError(f"{store.label} has no whole ensemble at {iso(restart_from)} to restart from")
         todo |= {time for time in times if time > restart_from}
-    damaged = set()
+    damaged, forecasts = set(), set()
     for damage in find_damage(store, False, None if times[0] - CYCLE == origin else list(records)):
         log.warning("%s", damage.cause)
-        if damage.is_forecast:
-            remove_folder(store, layout.forecast_folder(damage.cycle))
-        else:
-            damaged.add(damage.cycle)
+        (forecasts if damage.is_forecast else damaged).add(damage.cycle)
     pending = {time for time, record in records.items() if record and forecast_pending(store, record)}
-    damaged |= {time for time in pending if not can_restart_from(store, time)}
+    damaged |= {time for time in pending | forecasts if not can_restart_from(store, time)}
     for time in sorted((todo | damaged) & set(times)):
         chain = _chain(store, experiment, origin, time, todo)
         if chain is not None and len(chain) <= MOST_RERUNS + 1:
@@ -84,6 +81,9 @@ def cycles_to_run(
         if time in todo:
             raise DamagedError(f"{store.label} cannot go on to {iso(time)}: {advice}")
         log.warning("%s is left damaged at %s: %s", store.label, iso(time), advice)
+    for time in forecasts:
+        if time in todo or can_restart_from(store, time):  # otherwise what is left of it is all there will be
+            remove_folder(store, layout.forecast_folder(time))
     return todo
 
 

@@ -42,7 +42,8 @@ def locate(pattern: str, cycle: datetime | None = None, anonymous: bool = False)
     fs, path = _filesystem(url, anonymous)
     try:
         if "*" in url.partition("?")[0]:
-            return [fs.unstrip_protocol(name) for name in sorted(with_retries(lambda: fs.glob(path), url, "list"))]
+            names = sorted(with_retries(lambda: fs.glob(path), url, "list"))
+            return [url.removesuffix(path) + name for name in names]  # with the host, which FTP's names lack
         with_retries(lambda: _info(fs, path), url, "reach")
     except FileNotFoundError:
         return []

@@ -15,7 +15,7 @@ T = TypeVar("T")
 ATTEMPTS = 6
 _USER = re.compile(r"(?<=://)[^/\s]*@")
 _QUERY = re.compile(r"(://[^\s?'\"]*)\?[^\s'\"]*")
-_LASTING = (FileNotFoundError, PermissionError, IsADirectoryError, NotADirectoryError, FileExistsError)
+_LASTING = (ImportError, PermissionError, IsADirectoryError, NotADirectoryError, FileExistsError)
 _LASTING_CODES = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EFBIG, errno.EINVAL)
 
 
@@ -33,10 +33,8 @@ def filesystem(url: str, **options: Any) -> tuple[fsspec.AbstractFileSystem, str
     if not is_remote(url):
         local = fsspec.filesystem("file")
         return local, local._strip_protocol(url)
-    try:
-        return fsspec.url_to_fs(url, use_listings_cache=False, **options)
-    except (ValueError, ImportError) as error:
-        raise StoreError(redact(f"{url}: {error}")) from None
+    # FTP and its like connect here.
+    return with_retries(lambda: fsspec.url_to_fs(url, use_listings_cache=False, **options), url, "open")
 
 
 def with_retries(action: Callable[[], T], url: str, verb: str) -> T:
@@ -48,6 +46,7 @@ def with_retries(action: Callable[[], T], url: str, verb: str) -> T:
             raise FileNotFoundError(redact(url)) from None
         except Exception as error:
             lasting = isinstance(error, _LASTING) or getattr(error, "errno", None) in _LASTING_CODES
+            lasting = lasting or (verb == "open" and isinstance(error, ValueError))  # an unknown protocol
             if lasting or not is_remote(url) or attempt == ATTEMPTS or "Credentials" in type(error).__name__:
                 cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
                 raise StoreError(redact(f"cannot {verb} {url}: {cause}")) from None

@@ -17,7 +17,7 @@ from tasks.models import band_rows, model_of
 from tasks.plans import Pass
 from tasks.screening import read_space
 from tcda_core.filters.analysis import Analysis, BandResult
-from tcda_core.filters.guard import check_analysis
+from tcda_core.filters.guard import check_analysis, check_increment
 from tcda_core.filters.inputs import Field, Mesh
 from tcda_core.models.grids import Bilinear, Grid, RectilinearGrid
 from tcda_core.models.nesting import edge_taper
@@ -80,6 +80,8 @@ def analyse_band(context: Context, plan: Plan, rows: slice) -> list[Manifest]:
         updated = {name: ensemble[name] for name in model.variables}
         for name, values in updated.items():
             check_analysis(name, values, model.grid, rows.start)
+            if plan.target is None:
+                check_increment(name, values, prior[name], model.grid, rows.start)
             if name in HUMIDITIES:
                 np.maximum(values, 0.0, out=values)
         manifest = put(store.files, draft.folder, encode_band("members", ensemble, rows, size, members=True))

@@ -18,7 +18,7 @@ from tasks.attempts import deadline, may_pass, model_folder, with_shorter_steps
 from tasks.context import Context
 from tasks.forecast import DRIVER_STEP
 from tasks.models import model_of
-from tasks.outside import outside_state, perturbed
+from tasks.outside import has_analysis, outside_state, perturbed
 from tasks.plans import MEAN, Domain
 from tasks.storms import ensemble_fixes
 from tcda_core.config.systems import System
@@ -57,7 +57,7 @@ def forecast_views(
             yield outer, view
     elif grid is not None:
         for time in steps(cycle.time, end + (cycle.time - end) % CYCLE, CYCLE):
-            if context.gather("analyses", time)[1]:
+            if not has_analysis(context, time):
                 log.warning(
                     "the forecast from %s stops: there is no outside analysis for %s", iso(cycle.time), iso(time)
                 )

@@ -20,7 +20,7 @@ from tasks.models import band_rows, model_of
 from tasks.plans import Domain, Window
 from tcda_core.config.times import CYCLE, iso
 from tcda_core.errors import InputError
-from tcda_core.formats.initial_state import read_atmosphere, read_surface
+from tcda_core.formats.initial_state import read_atmosphere, read_surface, valid_times
 from tcda_core.models.atmosphere import Atmosphere
 from tcda_core.models.cold_start import centre_of, perturb
 from tcda_core.models.nesting import crop, pack_surface
@@ -41,6 +41,13 @@ def outside_state(context: Context, time: datetime) -> Atmosphere:
             "To use it all the same, set inputs.stand_in = true"
         )
     return replace(view, time=time)
+
+
+def has_analysis(context: Context, time: datetime) -> bool:
+    """Whether the files exist and, if they hold several times, whether this is one."""
+    sources, missing = context.gather("analyses", time)
+    times = [] if missing else valid_times([source.path for source in sources])
+    return len(times) == 1 or time in times
 
 
 def perturbed(context: Context, view: Atmosphere, member: int) -> Atmosphere:
@@ -117,7 +124,7 @@ def prepare_boundaries(context: Context, cycle: datetime, domain: Domain, after_
     """The outside analyses around a cycle, cut to the regional domain."""
     grid = model_of(context, domain).grid
     views = [crop(outside_state(context, time), grid) for time in (cycle - CYCLE, cycle)]
-    if after_analysis and context.gather("analyses", cycle + CYCLE)[1]:
+    if after_analysis and not has_analysis(context, cycle + CYCLE):
         log.warning(
             "there is no outside analysis for %s yet; the boundaries stay as at %s", iso(cycle + CYCLE), iso(cycle)
         )

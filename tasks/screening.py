@@ -25,9 +25,10 @@ _SPACE = [field.name for field in dataclasses.fields(ObservationSpace)]
 
 
 @task(cache_policy=NO_CACHE, task_run_name="{step.label} online QC")
-def screen_observations(context: Context, step: Pass, forecasts: Mapping[int, Ref]) -> Ref:
-    store, window, qc = context.store, step.window, context.experiment.qc
-    ref = context.ref(window.work(f"screening-{step.number}"), list(forecasts.values()))
+def screen_observations(context: Context, step: Pass, forecasts: Mapping[int, Ref], cautious: bool = False) -> Ref:
+    store, window = context.store, step.window
+    qc = context.experiment.qc.cautious() if cautious else context.experiment.qc
+    ref = context.ref(window.work(f"screening-{'cautious' if cautious else step.number}"), list(forecasts.values()))
     if store.holds(ref):
         return ref
     model, products = model_of(context, window.domain), [store.open(member) for member in forecasts.values()]

@@ -1,5 +1,6 @@
 """The storms of a window: first guesses for the tracker, and where the regional domain must be."""
 
+import logging
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -12,11 +13,13 @@ from tasks.best_track import best_tracks
 from tasks.context import Context
 from tasks.models import model_of
 from tasks.plans import Domain, Pass
-from tcda_core.config.times import CYCLE
+from tcda_core.config.times import CYCLE, iso
 from tcda_core.tracking.fixes import join_fixes
 from tcda_core.tracking.guesses import own_guesses, reported_guesses
 from tcda_core.tracking.motion import positions_at
 from tcda_core.tracking.reports import active_storms, reports
+
+log = logging.getLogger(__name__)
 
 
 def ensemble_fixes(context: Context, update: Update, kind: str = "analysis") -> pd.DataFrame:
@@ -46,6 +49,9 @@ def regional_domain(
     if settings.follow:
         storms = active_storms(context.store.open(observations).table("storms"), cycle)
         followed = _followed(storms, settings.follow)
+        if followed.empty and len(storms) and center is None:
+            known = ", ".join(storms["storm"] + " " + storms["name"])
+            log.warning("regional.follow = %r is none of the storms at %s: %s", settings.follow, iso(cycle), known)
         if followed.empty and settings.storms_only:
             followed = _followed(_coming(context, cycle, observations), settings.follow)
             if followed.empty:
@@ -72,7 +78,8 @@ def _followed(storms: pd.DataFrame, follow: str) -> pd.DataFrame:
 def _coming(context: Context, cycle: datetime, observations: Ref) -> pd.DataFrame:
     """Fixes from the last cycle until the lead-in has passed, in time order."""
     if context.experiment.inputs.best_track:
-        context.require("best_track", cycle)
+        if not context.experiment.inputs.allow_missing:
+            context.require("best_track", cycle)
         fixes = best_tracks(context, cycle)
     else:
         fixes = context.store.open(observations).table("storms")  # one missing file must not end a storm

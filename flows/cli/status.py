@@ -47,13 +47,20 @@ def status(
 
 
 def _cycle(store: "Store", time: "datetime") -> dict[str, Any]:
-    from storage.resume import sound_record
+    from storage.errors import DamagedError
+    from storage.records import read_cycle
     from storage.retention import forecast_pending
     from tcda_core.config.times import iso
 
-    cycle = sound_record(store, time)
+    try:
+        cycle = read_cycle(store, time)
+        kept = cycle and all(store.find(update.ensemble.name) for update in cycle.updates if update.time == time)
+        pending, faults = cycle and forecast_pending(store, cycle), []
+    except DamagedError as error:
+        cycle, faults = None, [str(error)]
     if cycle is None:
-        return {"time": iso(time), "complete": False, "members_used": 0, "members_failed": 0, "rip_iterations": 0}
+        counts = dict.fromkeys(("members_used", "members_failed", "rip_iterations"), 0)
+        return {"time": iso(time), "complete": False, **counts, "warnings": faults}
     return {
         "time": iso(time),
         "complete": True,
@@ -61,8 +68,8 @@ def _cycle(store: "Store", time: "datetime") -> dict[str, Any]:
         "members_failed": cycle.members_failed,
         "rip_iterations": cycle.rip_iterations,
         "seconds": cycle.seconds,
-        "ensemble_kept": all(store.find(update.ensemble.name) for update in cycle.updates if update.time == time),
-        "forecast": "none" if not cycle.forecast_due else "pending" if forecast_pending(store, cycle) else "done",
+        "ensemble_kept": kept,
+        "forecast": "none" if not cycle.forecast_due else "pending" if pending else "done",
         "passes": [{"time": iso(u.time), **extra.model_dump()} for u in cycle.updates for extra in u.passes],
         "failures": [{**failure.model_dump(), "time": iso(failure.time)} for failure in cycle.failures],
         "warnings": [*cycle.warnings, *(warning for update in cycle.updates for warning in update.warnings)],

@@ -97,6 +97,8 @@ class BiasAwareError(Settings):
 
 VitalsError = Annotated[ConstantError | SlidingError | BiasAwareError, Field(discriminator="model")]
 
+CAUTIOUS_SPREADS = 3.0  # an ensemble can be trusted about this far beyond its own members
+
 _ORDINARY = ("sonde", "aircraft", "land", "marine", "satellite_wind", "other")
 _SPECIAL = ("dropsonde", "scatterometer", "vitals")
 _RULE_KEYS = (*_ORDINARY, *_SPECIAL, "vortex")
@@ -216,3 +218,8 @@ class QualityControlSettings(Settings):
 
     def rule_for(self, platform: str) -> Rule:
         return getattr(self, platform) if platform in _RULE_KEYS else self.other
+
+    def cautious(self) -> "QualityControlSettings":
+        """For a second try after an analysis was refused: what was kept or loosely clipped is clipped tightly."""
+        loose = (key for key in _RULE_KEYS if isinstance(getattr(self, key), Keep | Clip))
+        return self.model_copy(update={**dict.fromkeys(loose, Clip(threshold=CAUTIOUS_SPREADS)), **_UNCONDITIONAL})

@@ -14,6 +14,7 @@ BOUNDS = {
     "q": (-0.03, 0.07, "kg/kg"),
     "ps": (30_000.0, 115_000.0, "Pa"),
 }
+LARGEST_WIND_INCREMENT = 100.0
 _ABSURD = 1e4  # times the largest magnitude in the median member
 
 
@@ -52,3 +53,13 @@ def _refusal(
         f"{f', level {level[0]}' if level else ''}, row {row}, column {column} "
         f"({abs(lat):.2f}°{'S' if lat < 0 else 'N'} {abs(lon):.2f}°{'W' if lon < 0 else 'E'})"
     )
+
+
+def check_increment(name: str, analysis: np.ndarray, background: np.ndarray, grid: Grid, first_row: int = 0) -> None:
+    """Raise `AnalysisError` if a wind changes by more than any storm's whole wind, which no model would survive."""
+    if name in ("u", "v") and analysis.size:
+        for after, before in zip(analysis, background, strict=True):
+            if np.abs(after - before).max() > LARGEST_WIND_INCREMENT:
+                wrong = np.abs(analysis - background) > LARGEST_WIND_INCREMENT
+                cause = f"changes by over {LARGEST_WIND_INCREMENT:g} m/s"
+                raise _refusal(name, analysis, wrong, grid, first_row, cause)

@@ -93,7 +93,10 @@ def free_run_keys(case: Case) -> dict[str, Any]:
     keys = experiment_keys(case)
     for table, names in (("inputs", ("observations", "vitals")), ("regional", ("running_in_place", "vortex"))):
         keys[table] = {name: value for name, value in keys[table].items() if name not in names}
-    changes = {"name": f"{keys['name']}-no-observations", "regional": {"seed_vortex": False}}
+    changes = {
+        "name": f"{keys['name']}-no-observations",
+        "regional": {"seed_vortex": False, "running_in_place": {"mode": "off"}},
+    }
     return merge(keys, {**changes, "forecast": {"length_hours": 0}})
 
 

@@ -101,7 +101,7 @@ def test_forecasts_fit_later_observations_worse_than_the_analyses_that_used_them
     table = rows(tcda("diagnose", results.store.label, "forecast-departures", "--grid", "global", "--csv"))
     winds = [row for row in table if row["variable"] == "u"]
     assert sum(float(row["forecast_rms"]) for row in winds) > sum(float(row["analysis_rms"]) for row in winds)
-    assert rows(tcda("diagnose", results.store.label, "nonlinearity", "--csv"))[-1]["lead_hours"] == "6"
+    assert rows(tcda("diagnose", results.store.label, "nonlinearity", "--csv"))[-1]["lead_hours"] == "6.0"
 
 
 def test_impact_sums_alike_however_it_is_grouped(tcda, finished, tmp_path):

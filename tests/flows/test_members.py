@@ -8,6 +8,8 @@ import pytest
 
 from flows.members import QuorumError
 from tcda_core.errors import BlowUpError
+from tcda_core.formats.tcvitals import write_tcvitals
+from tcda_core.formats.track_files import read_fixes
 from tcda_core.models.regional.model import RegionalModel
 from tcda_core.models.spectral.model import GlobalModel
 
@@ -116,3 +118,15 @@ def test_a_cycle_through_an_outside_model_with_a_member_that_hangs_and_one_that_
     logs = results.store.files.read_many(results.store.files.sizes("logs"))
     assert sorted(log.splitlines()[-1] for log in logs.values() if b"namelist" in log) == [b"the namelist is wrong"]
     assert len(logs) == 4
+
+
+def test_an_absurd_analysis_is_refused_and_made_again_with_clipped_innovations(run, case, tmp_path):
+    report = read_fixes(case.parent / "tcvitals.dat").fixes.assign(mslp_hpa=880.0)
+    with (tmp_path / "vitals.dat").open("w") as stream:
+        write_tcvitals(report, stream)
+    settings = (f"inputs.vitals={tmp_path / 'vitals.dat'}", "inputs.observations=[]", "qc.vitals=keep")
+    results = run(*settings, "regional.strength_spread=0", NO_FORECAST, cycles=1)
+    update = results.updates("regional")[0]
+    assert "in member" in update.warnings[0] and "analysed again" in update.warnings[0]
+    row = results.feedback(update).iloc[0]
+    assert row["innovation_used"] == pytest.approx(-3 * max(row["spread"], row["error_used"]))

@@ -10,7 +10,7 @@ from storage.store import Store
 from tcda_core.config.experiment import Experiment
 from tcda_core.config.presets import merge
 
-BASE = {"start": "2008090900", "end": "2008091000", "inputs": {"initial_state": "a.grib2"}}
+BASE = {"start": "2008090900", "end": "2008091000", "inputs": {"initial_state": "a.grib2", "vitals": "v.dat"}}
 
 
 def experiment(**changes):
