@@ -6,25 +6,8 @@ DEMO = Case(
     cycles=5,
     forecast_hours=42,
     experiment={
-        "members": 20,
-        "levels": 14,
-        "physics": {"convection_hours": 5.0},
-        "cold_start": {"wind": 2.5},  # as large as the synthetic analysis's errors
-        "global": {"truncation": 31, "filter": {"localization": {"radius_km": 1500.0}}},
-        "regional": {
-            "spacing_km": 48.0,
-            "shape": [64, 52],
-            "filter": {"localization": {"log_pressure": 2.0}},
-            "running_in_place": {"mode": "fixed"},
-            "vortex": {"position": True, "profile": True},
-        },
-        # The truth's eye is too small for this grid. Fitted closely, its pressure and winds make one hot column.
-        "qc": {
-            "vitals": {"threshold": 5.0},
-            "vitals_error": {"error_hpa": 4.0},
-            "vitals_unchecked_within_deg": 0.0,
-            "dropsonde": {"rule": "adaptive", "winds_only": True},
-        },
+        "global": {"truncation": 31},
+        "regional": {"shape": [64, 52]},
         "forecast": {"length_hours": 48, "interval_hours": 24},
     },
 )
