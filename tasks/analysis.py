@@ -75,12 +75,13 @@ def analyse_band(context: Context, plan: Plan, rows: slice) -> list[Manifest]:
         target = read_dataset(store.open(plan.target), "state.zarr", rows=rows)
         for name in model.variables:
             ensembles[0][name] += target[name].values - ensembles[0][name].mean(axis=0)
+    has_second_try = plan.target is None and not store.open(plan.screening).facts["cautious"]
     manifests = []
     for draft, ensemble, prior in zip(plan.drafts, ensembles, priors, strict=True):
         updated = {name: ensemble[name] for name in model.variables}
         for name, values in updated.items():
             check_analysis(name, values, model.grid, rows.start)
-            if plan.target is None:
+            if has_second_try:
                 check_increment(name, values, prior[name], model.grid, rows.start)
             if name in HUMIDITIES:
                 np.maximum(values, 0.0, out=values)

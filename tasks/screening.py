@@ -44,7 +44,7 @@ def screen_observations(context: Context, step: Pass, forecasts: Mapping[int, Re
         **_encode_space("passive.zarr", passive, passive_rows),
         **encode_dataset("mesh.zarr", xr.Dataset({"log_pressure": (("level", "y", "x"), typical.log_pressure)})),
     }
-    return store.save(ref, contents, {"used": len(screening.used)})
+    return store.save(ref, contents, {"used": len(screening.used), "cautious": cautious})
 
 
 def read_space(product: Product, group: str) -> tuple[ObservationSpace, np.ndarray]:

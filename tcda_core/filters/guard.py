@@ -14,7 +14,8 @@ BOUNDS = {
     "q": (-0.03, 0.07, "kg/kg"),
     "ps": (30_000.0, 115_000.0, "Pa"),
 }
-LARGEST_WIND_INCREMENT = 100.0
+_LARGE_WIND_CHANGE = 40.0
+_FAR_SPREADS = 4.0
 _ABSURD = 1e4  # times the largest magnitude in the median member
 
 
@@ -56,10 +57,14 @@ def _refusal(
 
 
 def check_increment(name: str, analysis: np.ndarray, background: np.ndarray, grid: Grid, first_row: int = 0) -> None:
-    """Raise `AnalysisError` if a wind changes by more than any storm's whole wind, which no model would survive."""
+    """Raise `AnalysisError` where the mean wind changes by a storm's worth, far beyond anything the members span.
+
+    Moving a typhoon changes winds as much, but within the spread. This is sampling noise, multiplied many times.
+    """
     if name in ("u", "v") and analysis.size:
-        for after, before in zip(analysis, background, strict=True):
-            if np.abs(after - before).max() > LARGEST_WIND_INCREMENT:
-                wrong = np.abs(analysis - background) > LARGEST_WIND_INCREMENT
-                cause = f"changes by over {LARGEST_WIND_INCREMENT:g} m/s"
-                raise _refusal(name, analysis, wrong, grid, first_row, cause)
+        change = np.abs(analysis.mean(axis=0) - background.mean(axis=0))
+        if (large := change > _LARGE_WIND_CHANGE).any():
+            large[large] = change[large] > _FAR_SPREADS * background[:, large].std(axis=0, ddof=1)
+            if large.any():
+                cause = f"changes by over {_LARGE_WIND_CHANGE:g} m/s and {_FAR_SPREADS:g} spreads"
+                raise _refusal(name, analysis, np.broadcast_to(large, analysis.shape), grid, first_row, cause)
