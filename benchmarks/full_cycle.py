@@ -5,6 +5,7 @@ random places and times. The second cycle is the one timed, as the first holds t
 """
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -18,7 +19,6 @@ import pandas as pd
 
 from flows.run import open_context, run_experiment
 from flows.server import prefect_server
-from storage.records import Cycle
 from tcda_core.config.experiment import Experiment
 from tcda_core.config.times import CYCLE
 from tcda_core.formats.csv_output import write_csv
@@ -31,17 +31,15 @@ DATA = Path(os.environ.get("TCDA_DATA", Path(__file__).parents[2] / "shared" / "
 STATE = DATA / "gridded" / "gfs_2022110700_f024_1p0.grib2"
 START = datetime(2022, 11, 8)
 OBSERVATIONS = 300_000
-FEW_MEMBERS = 8  # for two workers against one
 
 
-def experiment(members: int, workers: int) -> Experiment:
+def experiment(workers: int) -> Experiment:
     inputs = {"initial_state": STATE, "observations": "{cycle}.csv", "vitals": DATA / "tracks" / "bal172022.dat"}
     return Experiment.model_validate(
         {
             "name": "benchmark",
             "preset": "holt",
             "start": START,
-            "members": members,
             "inputs": inputs,
             "regional": {"center": (27.0, -75.0), "running_in_place": {"mode": "fixed"}},
             "forecast": {"length_hours": 0},
@@ -91,19 +89,13 @@ class Sampler(threading.Thread):
         return frame is not None
 
 
-def time_cycles(folder: Path, settings: Experiment, cycles: int) -> tuple[float, float]:
-    """Wall seconds of the last cycle, with its dashboard page and clean-up, and its thread-seconds of arithmetic."""
-    sampler = Sampler()
-    marks = [(time.monotonic(), 0.0)]
-
-    def mark(_cycle: Cycle, _left: int) -> None:
-        marks.append((time.monotonic(), sampler.seconds))
-
-    store = folder / f"{settings.members}-{settings.execution.workers}.tcda"
+def time_cycle(store: Path, workers: int, number: int) -> tuple[float, float]:
+    """Wall seconds of a cycle, with its dashboard page and clean-up, and its thread-seconds of arithmetic."""
+    sampler, began = Sampler(), time.monotonic()
     sampler.start()
-    run_experiment(open_context(settings, folder / "x.toml", str(store)), START + cycles * CYCLE, after_cycle=mark)
+    run_experiment(open_context(experiment(workers), store.parent / "x.toml", str(store)), START + number * CYCLE)
     sampler.running = False
-    return marks[-1][0] - marks[-2][0], marks[-1][1] - marks[-2][1]
+    return time.monotonic() - began, sampler.seconds
 
 
 def help_seconds() -> float:
@@ -121,12 +113,14 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name, prefect_server():
         folder, state = Path(name), read_atmosphere(STATE)
         for cycle in (START + CYCLE, START + 2 * CYCLE):
-            write_observations(folder / f"{cycle:%Y%m%d%H}.csv", state, cycle, experiment(40, 2))
-        wall, arithmetic = time_cycles(folder, experiment(40, 2), 2)
+            write_observations(folder / f"{cycle:%Y%m%d%H}.csv", state, cycle, experiment(2))
+        time_cycle(folder / "two", 2, 1)
+        shutil.copytree(folder / "two", folder / "one")
+        wall, arithmetic = time_cycle(folder / "two", 2, 2)
         print(f"| Whole cycle, two workers | {wall:.0f} s, {CYCLE.total_seconds() / wall:.0f}× faster than real time |")
         print(f"| Orchestration, storage and idle workers | {1 - arithmetic / (2 * wall):.0%} of that |", flush=True)
-        one, two = (time_cycles(folder, experiment(FEW_MEMBERS, workers), 1)[0] for workers in (1, 2))
-        print(f"| A first cycle of {FEW_MEMBERS} members | one worker {one:.0f} s, two {two:.0f} s: {one / two:.2f}× |")
+        alone, _ = time_cycle(folder / "one", 1, 2)
+        print(f"| The same cycle on one worker | {alone:.0f} s, {alone / wall:.2f}× as long |")
 
 
 if __name__ == "__main__":
