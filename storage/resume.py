@@ -63,7 +63,8 @@ def cycles_to_run(
         if restart_from != experiment.start and not can_restart_from(store, restart_from):
             raise StoreError(f"{store.label} has no whole ensemble at {iso(restart_from)} to restart from")
         todo |= {time for time in times if time > restart_from}
-    damaged, forecasts = set(), set()
+    damaged: set[datetime] = set()
+    forecasts: set[datetime] = set()
     for damage in find_damage(store, False, None if times[0] - CYCLE == origin else list(records)):
         log.warning("%s", damage.cause)
         (forecasts if damage.is_forecast else damaged).add(damage.cycle)
