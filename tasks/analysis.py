@@ -75,7 +75,9 @@ def analyse_band(context: Context, plan: Plan, rows: slice) -> list[Manifest]:
         target = read_dataset(store.open(plan.target), "state.zarr", rows=rows)
         for name in model.variables:
             ensembles[0][name] += target[name].values - ensembles[0][name].mean(axis=0)
-    has_second_try = plan.target is None and not store.open(plan.screening).facts["cautious"]
+    # Large increments are looked at where storms are analysed, unless their reports are to be kept whatever they do.
+    wary = plan.step.window.system == "regional" and context.experiment.qc.vitals.rule != "keep"
+    has_second_try = wary and not store.open(plan.screening).facts["cautious"]
     manifests = []
     for draft, ensemble, prior in zip(plan.drafts, ensembles, priors, strict=True):
         updated = {name: ensemble[name] for name in model.variables}

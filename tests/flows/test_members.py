@@ -124,7 +124,7 @@ def test_an_absurd_analysis_is_refused_and_made_again_with_clipped_innovations(r
     report = read_fixes(case.parent / "tcvitals.dat").fixes.assign(mslp_hpa=880.0)
     with (tmp_path / "vitals.dat").open("w") as stream:
         write_tcvitals(report, stream)
-    settings = (f"inputs.vitals={tmp_path / 'vitals.dat'}", "inputs.observations=[]", "qc.vitals=keep")
+    settings = (f"inputs.vitals={tmp_path / 'vitals.dat'}", "inputs.observations=[]", "qc.vitals.threshold=1000")
     results = run(*settings, "regional.strength_spread=0", NO_FORECAST, cycles=1)
     update = results.updates("regional")[0]
     assert "in member" in update.warnings[0] and "analysed again" in update.warnings[0]
