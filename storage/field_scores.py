@@ -13,6 +13,7 @@ from tcda_core.config.systems import System
 from tcda_core.formats.cf_netcdf import dataset_atmosphere
 from tcda_core.models.atmosphere import Atmosphere
 from tcda_core.observations.observer import Observer
+from tcda_core.observations.reasons import WITHHELD
 from tcda_core.observations.table import OK
 from tcda_core.observations.vortex.scores import vortex_scores
 from tcda_core.verification.departures import departure_statistics, near_storms
@@ -32,7 +33,7 @@ def departures(results: Results, system: System, by_storm: bool = False, withhel
     parts = []
     for update in results.updates(system):
         feedback = results.feedback(update)[_KEPT]
-        feedback = feedback[feedback["offline_qc"] == ("withheld" if withheld else OK)]
+        feedback = feedback[feedback["offline_qc"] == (WITHHELD if withheld else OK)]
         box = results.experiment.verification.storm_box_km
         parts.append(near_storms(feedback, results.best, box) if by_storm else feedback)
     table = pd.concat(parts, ignore_index=True)

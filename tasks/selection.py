@@ -15,6 +15,7 @@ from tasks.models import model_of
 from tasks.plans import Window
 from tcda_core.config.times import CYCLE, steps
 from tcda_core.models.grids import Grid
+from tcda_core.observations.reasons import WITHHELD
 from tcda_core.observations.table import OK, join_tables
 from tcda_core.observations.vitals import vitals_observations
 from tcda_core.observations.vortex.reported import vortex_observations
@@ -73,6 +74,6 @@ def _slots(window: Window, table: pd.DataFrame) -> list[datetime]:
     opens, closes = window.span
     half = window.interval / 2
     slots = steps(opens, closes, half / math.ceil(half / SLOT))
-    times = table["time"][table["offline_qc"].isin([OK, "withheld"])]
+    times = table["time"][table["offline_qc"].isin([OK, WITHHELD])]
     latest = min(max([window.time, *times.nlargest(1)]), closes)
     return slots[: next(index for index, slot in enumerate(slots) if slot >= latest) + 1]
