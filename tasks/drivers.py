@@ -8,7 +8,7 @@ from storage.arrays import encode_dataset, read_dataset
 from storage.products import Ref
 from storage.store import Store
 from tcda_core.models.atmosphere import Atmosphere
-from tcda_core.models.nesting import pack_view, unpack_view
+from tcda_core.models.packing import pack_view, unpack_view
 
 
 def encode_driver(views: Sequence[Atmosphere]) -> tuple[dict[str, bytes], dict[str, Any]]:

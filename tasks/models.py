@@ -9,7 +9,7 @@ from tasks.plans import Domain
 from tcda_core.config.external import ExternalSettings
 from tcda_core.config.paths import resolve
 from tcda_core.models.external import build_external_model
-from tcda_core.models.nesting import unpack_surface
+from tcda_core.models.packing import unpack_surface
 from tcda_core.models.protocol import Model
 from tcda_core.models.regional.model import RegionalModel
 from tcda_core.models.spectral.model import GlobalModel

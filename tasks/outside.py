@@ -23,7 +23,8 @@ from tcda_core.errors import InputError
 from tcda_core.formats.initial_state import read_atmosphere, read_surface, valid_times
 from tcda_core.models.atmosphere import Atmosphere
 from tcda_core.models.cold_start import centre_of, perturb
-from tcda_core.models.nesting import crop, pack_surface
+from tcda_core.models.nesting import crop
+from tcda_core.models.packing import pack_surface
 
 log = logging.getLogger(__name__)
 

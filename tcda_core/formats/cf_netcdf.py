@@ -9,26 +9,25 @@ import xarray as xr
 
 from tcda_core.errors import InputError
 from tcda_core.formats.netcdf_lock import NETCDF_LOCK
-from tcda_core.models.atmosphere import Atmosphere, ten_metre_factor
+from tcda_core.models.atmosphere import VIEW_FIELDS, Atmosphere, ten_metre_factor
+from tcda_core.models.cf_attributes import ATTRIBUTES, LATITUDE, LONGITUDE
 from tcda_core.models.grids import RectilinearGrid
 from tcda_core.models.projected_grid import ProjectedGrid
+from tcda_core.models.protocol import valid_time
 
-# name: standard name, units, long name
-VARIABLES = {
-    "u": ("eastward_wind", "m s-1", "eastward wind"),
-    "v": ("northward_wind", "m s-1", "northward wind"),
-    "t": ("air_temperature", "K", "temperature"),
-    "q": ("specific_humidity", "kg kg-1", "specific humidity"),
-    "pressure": ("air_pressure", "Pa", "pressure"),
-    "height": ("geopotential_height", "m", "geopotential height"),
-    "ps": ("surface_air_pressure", "Pa", "surface pressure"),
-    "slp": ("air_pressure_at_mean_sea_level", "Pa", "sea-level pressure"),
-    "u10": ("eastward_wind", "m s-1", "eastward wind at 10 m"),
-    "v10": ("northward_wind", "m s-1", "northward wind at 10 m"),
-    "terrain": ("surface_altitude", "m", "terrain height"),
+LONG_NAMES = {
+    "u": "eastward wind",
+    "v": "northward wind",
+    "t": "temperature",
+    "q": "specific humidity",
+    "pressure": "pressure",
+    "height": "geopotential height",
+    "ps": "surface pressure",
+    "slp": "sea-level pressure",
+    "u10": "eastward wind at 10 m",
+    "v10": "northward wind at 10 m",
+    "terrain": "terrain height",
 }
-LATITUDE = {"standard_name": "latitude", "units": "degrees_north"}
-LONGITUDE = {"standard_name": "longitude", "units": "degrees_east"}
 
 
 def atmosphere_dataset(view: Atmosphere) -> xr.Dataset:
@@ -40,7 +39,7 @@ def atmosphere_dataset(view: Atmosphere) -> xr.Dataset:
         plane = ("y", "x")
         place = {"lat": (plane, view.grid.lat, LATITUDE), "lon": (plane, view.grid.lon, LONGITUDE)}  # type: ignore[dict-item]
     if (view.pressure == view.pressure[:, :1, :1]).all() and (view.ps != view.ps.flat[0]).any():
-        level = view.pressure[:, 0, 0], {"standard_name": "air_pressure", "units": "Pa"}
+        level = view.pressure[:, 0, 0], ATTRIBUTES["pressure"]
         wind10 = _wind10_from_pressure_levels(view)
     else:
         level = np.arange(1, len(view.t) + 1, dtype=np.int32), {"standard_name": "model_level_number", "units": "1"}
@@ -53,20 +52,19 @@ def atmosphere_dataset(view: Atmosphere) -> xr.Dataset:
         },
         attrs={"Conventions": "CF-1.10", "source": "tcda"},
     )
-    for name, (standard_name, units, long_name) in VARIABLES.items():
+    for name, long_name in LONG_NAMES.items():
         values = np.asarray(wind10[name == "v10"] if name in ("u10", "v10") else getattr(view, name), np.float32)
-        attributes = {"standard_name": standard_name, "units": units, "long_name": long_name}
-        dataset[name] = (("level", *plane)[-values.ndim :], values, attributes)
+        dataset[name] = (("level", *plane)[-values.ndim :], values, {**ATTRIBUTES[name], "long_name": long_name})
     return dataset
 
 
 def dataset_atmosphere(dataset: xr.Dataset) -> Atmosphere:
-    """The view that `atmosphere_dataset` was given."""
-    fields = {name: dataset[name].values for name in ("u", "v", "t", "q", "pressure", "ps", "terrain")}
+    """The view that `atmosphere_dataset` or `packing.pack_view` was given."""
+    fields = {name: dataset[name].values for name in VIEW_FIELDS if name in dataset}
     grid = (RectilinearGrid if dataset["lat"].ndim == 1 else ProjectedGrid)(
         dataset["lat"].values, dataset["lon"].values
     )
-    return Atmosphere(dataset["time"].values.astype("datetime64[s]").item(), grid, **fields)
+    return Atmosphere(valid_time(dataset), grid, **fields)
 
 
 def _wind10_from_pressure_levels(view: Atmosphere) -> tuple[np.ndarray, np.ndarray]:

@@ -11,6 +11,7 @@ from tcda_core.models.grids import Grid
 from tcda_core.models.thermodynamics import pressure_at_height, virtual_temperature
 
 CHARNOCK = 0.018
+VIEW_FIELDS = ("u", "v", "t", "q", "pressure", "ps", "terrain", "known_height")  # the arrays of an `Atmosphere`
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,8 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tcda_core.errors import InputError
+
 
 class Grid(Protocol):
     """The mass points of a model or a file."""
@@ -56,6 +58,12 @@ class RectilinearGrid:
         x = np.interp(east, columns, np.arange(columns.size)) % self.longitudes.size
         inside = (lat >= south) & (lat <= north) & (east <= columns[-1] + slack)
         return np.where(inside, y, np.nan), np.where(inside, x, np.nan)
+
+
+def require_rectilinear(grid: Grid) -> RectilinearGrid:
+    if not isinstance(grid, RectilinearGrid):
+        raise InputError("initial states and outside analyses must be on a latitude-longitude or Gaussian grid")
+    return grid
 
 
 class Bilinear:

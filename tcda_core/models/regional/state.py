@@ -8,6 +8,7 @@ import xarray as xr
 
 from tcda_core.constants import VIRTUAL
 from tcda_core.errors import BlowUpError
+from tcda_core.models.cf_attributes import ATTRIBUTES, LATITUDE, LONGITUDE
 from tcda_core.models.grids import RectilinearGrid
 from tcda_core.models.protocol import Stagger
 from tcda_core.models.regional.mesh import REFERENCE_PRESSURE, TV, Flow, Q, U, V, aligned_zeros, face_latitudes
@@ -17,35 +18,32 @@ from tcda_core.sphere import wrap_longitude
 Fields = Mapping[str, np.ndarray]
 
 VARIABLES = {"u": Stagger(x=-0.5), "v": Stagger(y=-0.5), "t": Stagger(), "q": Stagger(), "ps": Stagger()}
-_DESCRIPTIONS = {
-    "u": (("level", "lat", "lon_u"), "eastward_wind", "m s-1"),
-    "v": (("level", "lat_v", "lon"), "northward_wind", "m s-1"),
-    "t": (("level", "lat", "lon"), "air_temperature", "K"),
-    "q": (("level", "lat", "lon"), "specific_humidity", "kg kg-1"),
-    "ps": (("lat", "lon"), "surface_air_pressure", "Pa"),
+_DIMENSIONS = {
+    "u": ("level", "lat", "lon_u"),
+    "v": ("level", "lat_v", "lon"),
+    "t": ("level", "lat", "lon"),
+    "q": ("level", "lat", "lon"),
+    "ps": ("lat", "lon"),
 }
 _PHYSICAL = {"u": (-250.0, 250.0), "v": (-250.0, 250.0), "t": (120.0, 360.0), "q": (-0.1, 0.1), "ps": (3e4, 1.2e5)}
 
 
 def state_coordinates(grid: RectilinearGrid, sigma: np.ndarray) -> xr.Coordinates:
-    north = {"standard_name": "latitude", "units": "degrees_north"}
-    east = {"standard_name": "longitude", "units": "degrees_east"}
     down = {"standard_name": "atmosphere_sigma_coordinate", "units": "1", "positive": "down"}
     return xr.Coordinates(
         {
             "level": ("level", sigma, down),
-            "lat": ("lat", grid.latitudes, north),
-            "lon": ("lon", grid.longitudes, east),
-            "lat_v": ("lat_v", face_latitudes(grid), north),
-            "lon_u": ("lon_u", grid.longitudes - 0.5 * (grid.longitudes[1] - grid.longitudes[0]), east),
+            "lat": ("lat", grid.latitudes, LATITUDE),
+            "lon": ("lon", grid.longitudes, LONGITUDE),
+            "lat_v": ("lat_v", face_latitudes(grid), LATITUDE),
+            "lon_u": ("lon_u", grid.longitudes - 0.5 * (grid.longitudes[1] - grid.longitudes[0]), LONGITUDE),
         }
     )
 
 
 def build_state(fields: Fields, time: datetime, coordinates: xr.Coordinates) -> xr.Dataset:
     variables = {
-        name: (dims, np.asarray(fields[name], np.float32), {"standard_name": standard_name, "units": units})
-        for name, (dims, standard_name, units) in _DESCRIPTIONS.items()
+        name: (dims, np.asarray(fields[name], np.float32), ATTRIBUTES[name]) for name, dims in _DIMENSIONS.items()
     }
     return xr.Dataset(variables, coordinates).assign_coords(time=np.datetime64(time, "s"))
 

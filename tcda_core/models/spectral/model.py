@@ -10,6 +10,7 @@ from tcda_core.config.global_model import GlobalGridSettings
 from tcda_core.config.physics import PhysicsSettings
 from tcda_core.errors import BlowUpError, InputError
 from tcda_core.models.atmosphere import Atmosphere, Surface
+from tcda_core.models.cf_attributes import ATTRIBUTES, LATITUDE, LONGITUDE
 from tcda_core.models.grids import RectilinearGrid
 from tcda_core.models.physics.column import Physics
 from tcda_core.models.protocol import Run, Stagger, valid_time
@@ -20,13 +21,7 @@ from tcda_core.models.spectral.stepping import Scheme
 from tcda_core.models.thermodynamics import saturation_humidity
 from tcda_core.models.vertical import to_sigma
 
-VOLUMES = {
-    "u": {"standard_name": "eastward_wind", "units": "m s-1"},
-    "v": {"standard_name": "northward_wind", "units": "m s-1"},
-    "t": {"standard_name": "air_temperature", "units": "K"},
-    "q": {"standard_name": "specific_humidity", "units": "kg kg-1"},
-}
-SURFACE_PRESSURE = {"standard_name": "surface_air_pressure", "units": "Pa"}
+VOLUMES = ("u", "v", "t", "q")
 
 
 class GlobalModel:
@@ -100,12 +95,12 @@ class GlobalModel:
         return GridState(volumes, state["ps"].values.astype(np.float32))
 
     def _dataset(self, fields: GridState, time: datetime) -> xr.Dataset:
-        volumes = zip(VOLUMES.items(), fields.volumes, strict=True)
-        variables = {name: xr.Variable(("level", "y", "x"), values, attrs) for (name, attrs), values in volumes}
+        volumes = zip(VOLUMES, fields.volumes, strict=True)
+        variables = {name: xr.Variable(("level", "y", "x"), values, ATTRIBUTES[name]) for name, values in volumes}
         coordinates = {
             "time": np.datetime64(time, "s"),
             "sigma": ("level", self.sigma, {"standard_name": "atmosphere_sigma_coordinate", "positive": "down"}),
-            "lat": ("y", self.grid.latitudes, {"standard_name": "latitude", "units": "degrees_north"}),
-            "lon": ("x", self.grid.longitudes, {"standard_name": "longitude", "units": "degrees_east"}),
+            "lat": ("y", self.grid.latitudes, LATITUDE),
+            "lon": ("x", self.grid.longitudes, LONGITUDE),
         }
-        return xr.Dataset({**variables, "ps": xr.Variable(("y", "x"), fields.ps, SURFACE_PRESSURE)}, coordinates)
+        return xr.Dataset({**variables, "ps": xr.Variable(("y", "x"), fields.ps, ATTRIBUTES["ps"])}, coordinates)
