@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from tcda_core.config.quality_control import BiasAwareError, QualityControlSettings, SlidingError, VitalsError
+from tcda_core.observations.reasons import OUT_OF_RANGE
 from tcda_core.observations.table import OK, observation_table
 
 PLAUSIBLE_HPA = (850.0, 1050.0)  # the deepest cyclone on record had 870 hPa
@@ -28,7 +29,7 @@ def vitals_observations(
             error=stated_error(pressure, qc.vitals_error),
             platform="vitals",
             station=fixes["storm"],
-            offline_qc=np.where(fixes["mslp_hpa"].between(*PLAUSIBLE_HPA), OK, "out of range"),
+            offline_qc=np.where(fixes["mslp_hpa"].between(*PLAUSIBLE_HPA), OK, OUT_OF_RANGE),
         )
     )
 

@@ -30,7 +30,7 @@ def test_reports_after_the_analysis_are_used_only_on_request(later, hours):
 
 def test_a_missing_pressure_gives_no_row_and_an_impossible_one_is_flagged():
     table = vitals_observations(reports([-1, 0], mslp_hpa=[np.nan, 94.1]), WINDOW, NOON, QC)
-    assert table["offline_qc"].tolist() == ["out of range"]
+    assert table["offline_qc"].tolist() == ["out_of_range"]
     assert vitals_observations(fix_table(), WINDOW, NOON, QC).empty
 
 
