@@ -7,7 +7,7 @@ import numpy as np
 from tcda_core.models.atmosphere import Atmosphere
 from tcda_core.models.grids import Bilinear
 from tcda_core.sphere import displace, offset
-from tcda_core.tracking.structure import BEARINGS
+from tcda_core.tracking.structure import BEARINGS, mean_of_known
 
 RADII_KM = np.arange(0.0, 601.0, 10.0)
 PRESSURES_HPA = np.arange(100.0, 1001.0, 25.0)
@@ -41,17 +41,12 @@ def azimuthal_mean(view: Atmosphere, lat: float, lon: float) -> AzimuthalMean:
         for bearing, radius in zip(*np.nonzero(sample.inside), strict=True):
             column = np.s_[:, bearing, radius]
             columns[column] = np.interp(wanted, log_pressure[column], values[column], np.nan, beneath)
-        return _mean(np.where(in_air, columns, np.nan), axis=-2)
+        return mean_of_known(np.where(in_air, columns, np.nan), axis=-2)
 
     temperature = on_pressures(sample(view.t), np.nan)
-    environment = _mean(temperature[:, RADII_KM >= ENVIRONMENT_KM], axis=-1)
+    environment = mean_of_known(temperature[:, RADII_KM >= ENVIRONMENT_KM], axis=-1)
     return AzimuthalMean(
-        _mean(tangential(*view.wind10), axis=-2),
+        mean_of_known(tangential(*view.wind10), axis=-2),
         on_pressures(tangential(view.u, view.v), None),
         temperature - environment[:, np.newaxis],
     )
-
-
-def _mean(values: np.ndarray, axis: int) -> np.ndarray:
-    known = np.isfinite(values).sum(axis=axis)
-    return np.where(2 * known >= values.shape[axis], np.nansum(values, axis=axis) / np.maximum(known, 1), np.nan)

@@ -14,6 +14,7 @@ MAX_TILT = 300e3
 # Grids coarser than this spread a storm's circulation over more area than the smoothing does.
 RESOLVING_GRID_LENGTH = 200e3
 UNMISTAKABLE_LOW = 300.0  # Pa
+MAX_PEAKS = 6
 
 
 @dataclass(frozen=True)
@@ -71,9 +72,9 @@ def _depth(patch: Patch, low: np.ndarray, peak: Index) -> float:
     return float(low[peak] - np.fmax.reduce(ring, initial=np.nan))
 
 
-def _ranked(chosen: np.ndarray, score: np.ndarray, most: int = 6) -> list[Index]:
+def _ranked(chosen: np.ndarray, score: np.ndarray) -> list[Index]:
     rows, columns = np.nonzero(chosen)
-    return [(int(rows[i]), int(columns[i])) for i in np.argsort(-score[chosen], kind="stable")[:most]]
+    return [(int(rows[i]), int(columns[i])) for i in np.argsort(-score[chosen], kind="stable")[:MAX_PEAKS]]
 
 
 def _low(fields: TrackerFields, patch: Patch, scale: float) -> np.ndarray | None:

@@ -7,14 +7,15 @@ from tcda_core.sphere import distance, unit_vectors
 from tcda_core.tracking.fixes import RADII, fix_table
 
 CASE = ["storm", "technique", "init_time", "time"]
+MIN_SHARE = 0.4
 _AVERAGED = ["mslp_hpa", "vmax_kt", "rmw_km", *RADII]
 
 
-def ensemble_mean(member_fixes: pd.DataFrame, min_share: float = 0.4) -> pd.DataFrame:
+def ensemble_mean(member_fixes: pd.DataFrame) -> pd.DataFrame:
     """One fix for each storm, technique, initial time and time: the mean over the members that have the storm.
 
     Further columns are `track_spread_km`, √(Σd²/(n−1)) for distances d from the mean position; the standard
-    deviations `mslp_spread_hpa` and `vmax_spread_kt`; and `members_found`. The fix is lost if fewer than `min_share`
+    deviations `mslp_spread_hpa` and `vmax_spread_kt`; and `members_found`. The fix is lost if fewer than `MIN_SHARE`
     of the members have the storm, as those that keep it are no fair sample, and on the edge if most of them are.
     """
     fixes = member_fixes.reset_index(drop=True)
@@ -34,7 +35,7 @@ def ensemble_mean(member_fixes: pd.DataFrame, min_share: float = 0.4) -> pd.Data
         mslp_spread_hpa=cases["mslp_hpa"].std(),
         vmax_spread_kt=cases["vmax_kt"].std(),
     )
-    lost = (found < min_share * cases.size()) | (found == 0)
+    lost = (found < MIN_SHARE * cases.size()) | (found == 0)
     values.loc[lost] = np.nan
     flag = np.select([lost, 2 * cases["on_edge"].sum() > found], ["lost", "edge"], "ok")
     mean = pd.concat([cases[["name", "lead_hours"]].first(), values], axis=1)

@@ -8,27 +8,26 @@ import pandas as pd
 
 from tcda_core.sphere import distance
 from tcda_core.tracking.fixes import fix_table
-from tcda_core.tracking.motion import positions_at, with_motion
+from tcda_core.tracking.motion import MAX_GAP_SECONDS, positions_at, with_motion
 from tcda_core.tracking.storm_ids import is_invest, is_test
 
 logger = logging.getLogger(__name__)
 
-BEST = "BEST"
+BEST, VITALS, CARQ = "BEST", "VITALS", "CARQ"  # CARQ is ATCF's name for a real-time report
 # In order of preference as vitals: real-time reports come before a track that was drawn with hindsight.
-REPORT_TECHNIQUES = ("VITALS", "CARQ", BEST)
+REPORT_TECHNIQUES = (VITALS, CARQ, BEST)
 SAME_SYSTEM_METRES = 300e3
 FAST_STORM_MS = 10.0
+MAX_REPORT_AGE = timedelta(hours=12)
 
 
-def reports(fixes: pd.DataFrame, invests: bool = True) -> pd.DataFrame:
+def reports(fixes: pd.DataFrame) -> pd.DataFrame:
     """The fixes that can serve as vitals: one for each storm and time, sorted by time.
 
     Exercises are left out, and so is an invest at a time when it is also reported as a numbered storm.
     """
     chosen = _one_per_time(_reported(fixes))
     invest = is_invest(chosen["storm"])
-    if not invests:
-        return chosen[~invest].reset_index(drop=True)
     pairs = chosen[invest].reset_index().merge(chosen[~invest], on="time", suffixes=("", "_storm"))
     same = distance(pairs["lat"], pairs["lon"], pairs["lat_storm"], pairs["lon_storm"]) < SAME_SYSTEM_METRES
     return chosen.drop(pairs["index"][same].unique()).reset_index(drop=True)
@@ -57,20 +56,20 @@ def verification_warning(vitals: pd.DataFrame, best: pd.DataFrame) -> str | None
     return None
 
 
-def active_storms(reports: pd.DataFrame, time: datetime, max_age_hours: float = 12.0) -> pd.DataFrame:
-    """The latest report at or before `time` of each storm that has one no older than `max_age_hours`.
+def active_storms(reports: pd.DataFrame, time: datetime) -> pd.DataFrame:
+    """The latest report at or before `time` of each storm that has one no older than `MAX_REPORT_AGE`.
 
     Unreported motion comes from the report before. An invest is left out once a numbered storm has taken its place.
     """
-    recent = reports[reports["time"].between(time - timedelta(hours=max_age_hours + 24.0), time)]
+    recent = reports[reports["time"].between(time - MAX_REPORT_AGE - timedelta(seconds=MAX_GAP_SECONDS), time)]
     latest = with_motion(recent.sort_values(["storm", "time"], kind="stable")).drop_duplicates("storm", keep="last")
-    latest = latest[latest["time"] >= time - timedelta(hours=max_age_hours)]
+    latest = latest[latest["time"] >= time - MAX_REPORT_AGE]
     return latest[~_superseded(latest)].reset_index(drop=True)
 
 
-def extrapolate(reports: pd.DataFrame, time: datetime, max_age_hours: float = 12.0) -> pd.DataFrame:
+def extrapolate(reports: pd.DataFrame, time: datetime) -> pd.DataFrame:
     """The forecast with no model: each storm's last report before `time`, moved on, at unchanged intensity."""
-    last = active_storms(reports[reports["time"] < time], time, max_age_hours)
+    last = active_storms(reports[reports["time"] < time], time)
     lat, lon = positions_at(last, time)
     lead_hours = (time - last["time"]) / timedelta(hours=1)
     return fix_table(

@@ -47,6 +47,12 @@ def measure(
     return columns
 
 
+def mean_of_known(values: np.ndarray, axis: int) -> np.ndarray:
+    """The mean along an axis, or NaN where over half of the values are missing."""
+    known = np.isfinite(values).sum(axis=axis)
+    return np.where(2 * known >= values.shape[axis], np.nansum(values, axis=axis) / np.maximum(known, 1), np.nan)
+
+
 def _greatest(values: np.ndarray) -> float:
     return float(np.fmax.reduce(values, initial=np.nan))
 
@@ -64,8 +70,7 @@ def _wind_on_rings(fields: TrackerFields, centre: Centre, others: Sequence[Centr
 
 def _radius_of_maximum(rings: np.ndarray, radii: np.ndarray) -> float:
     """Where the mean speed round a ring peaks, between rings by a parabola. Half a ring must be known."""
-    known = np.isfinite(rings).sum(axis=0)
-    mean = np.where(2 * known >= len(rings), np.nansum(rings, axis=0) / np.maximum(known, 1), np.nan)
+    mean = mean_of_known(rings, axis=0)
     if np.isnan(mean).all():
         return np.nan
     peak = int(np.nanargmax(mean))

@@ -12,7 +12,7 @@ from tcda_core.config.tracker import TrackerSettings
 from tcda_core.sphere import displace, distance, offset
 from tcda_core.tracking.centres import Centre, candidate_centres
 from tcda_core.tracking.fields import TrackerFields
-from tcda_core.tracking.fixes import fix_table
+from tcda_core.tracking.fixes import fix_table, join_fixes
 from tcda_core.tracking.motion import positions_at, reported_velocity
 from tcda_core.tracking.structure import measure
 
@@ -75,7 +75,7 @@ def track_near(
         start = fields.init_time or fields.time
         lead_hours = (fields.time - start).total_seconds() / 3600.0
         fixes.append(fix.assign(technique="tracker", init_time=start, lead_hours=lead_hours))
-    return fix_table(pd.concat(fixes) if fixes else None)
+    return join_fixes(fixes)
 
 
 @dataclass

@@ -40,7 +40,6 @@ def test_exercises_and_twice_reported_invests_are_left_out():
     places = {"WP852020": 150, "WP912020": 130.5, "WP922020": 160, "WP012020": 130}
     fixes = joined(*(track([(10, lon)], storm=storm) for storm, lon in places.items()))
     assert reports(fixes)["storm"].tolist() == ["WP012020", "WP922020"]
-    assert reports(fixes, invests=False)["storm"].tolist() == ["WP012020"]
 
 
 def test_an_invest_gives_way_to_the_storm_it_became_and_old_entries_are_not_live():
