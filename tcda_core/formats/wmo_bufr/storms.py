@@ -2,19 +2,19 @@
 
 import re
 from collections.abc import Iterator
+from datetime import datetime
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from tcda_core.constants import KNOT
 from tcda_core.formats.wmo_bufr import descriptors as d
 from tcda_core.formats.wmo_bufr.decoder import Reports
 from tcda_core.formats.wmo_bufr.levels import report_times
 from tcda_core.tracking.fixes import QUADRANTS, THRESHOLDS_KT
+from tcda_core.tracking.reports import CARQ
+from tcda_core.tracking.storm_ids import BASINS, atcf_id
 
-TECHNIQUE = "CARQ"  # ATCF's name for a real-time report
-_BASINS = {"L": "AL", "E": "EP", "C": "CP", "W": "WP", "A": "IO", "B": "IO", "S": "SH", "P": "SH", "U": "SH", "F": "SH"}
 _CENTRE, _OUTER_LIMIT, _MAXIMUM_WIND = 1, 2, 3  # code table 0 08 005
 
 
@@ -30,9 +30,9 @@ def storm_fixes(reports: Reports) -> Iterator[dict[str, Any] | None]:
         name = next(filter(None, names), "").upper()
         identifier = reports.texts[d.STORM_ID][report] if d.STORM_ID in reports.texts else ""
         yield {
-            "storm": _atcf_id(identifier, time) or name,
+            "storm": _storm_id(identifier, time.item()) or name,
             "name": name,
-            "technique": TECHNIQUE,
+            "technique": CARQ,
             "time": time,
             "lat": round(lat, 5),
             "lon": round(lon, 5),
@@ -43,13 +43,10 @@ def storm_fixes(reports: Reports) -> Iterator[dict[str, Any] | None]:
         }
 
 
-def _atcf_id(identifier: str, time: np.datetime64) -> str:
-    """17E as EP172012. Southern seasons start in July and take the next year's number."""
+def _storm_id(identifier: str, time: datetime) -> str:
+    """17E as EP172012. An identifier of another form stays as it is."""
     found = re.fullmatch(r"(\d\d)([A-Z])", identifier.upper())
-    if not found or found[2] not in _BASINS:
-        return identifier
-    basin, date = _BASINS[found[2]], pd.Timestamp(time)
-    return f"{basin}{found[1]}{date.year + (basin == 'SH' and date.month >= 7)}"
+    return atcf_id(BASINS[found[2]], int(found[1]), time) if found and found[2] in BASINS else identifier
 
 
 def _structure(descriptors: np.ndarray, values: np.ndarray) -> dict[str, float]:

@@ -161,6 +161,20 @@ def test_real_storm_reports(data):
         read_storm_reports(data / "wmo_bufr" / "hdob.bufr", "f")
 
 
+@pytest.mark.parametrize(
+    ("identifier", "date", "storm"),
+    [
+        ("30L", (2006, 1, 1), "AL302005"),  # Zeta
+        ("02S", (2021, 12, 14), "SH022022"),
+        ("01Q", (2021, 2, 15), "SL012021"),
+        ("15X", (2008, 9, 10), "15X"),
+    ],
+)
+def test_a_storm_has_the_id_that_other_formats_give_it(bufr, identifier, date, storm):
+    elements = WHEN_WHERE | dict(zip(("year", "month", "day"), date, strict=True)) | {"stormIdentifier": identifier}
+    assert read_storm_reports(bufr(7, 316026, elements))["storm"].tolist() == [storm]
+
+
 def test_storm_report_with_pressures_and_radii(bufr):
     elements = WHEN_WHERE | {
         "stormIdentifier": "15W",
