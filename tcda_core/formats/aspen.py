@@ -14,7 +14,6 @@ from tcda_core.formats.reading import Reading
 from tcda_core.formats.reported_levels import levels_table
 from tcda_core.observations.table import PLATFORMS
 
-SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 MAX_SAMPLES = 1_000_000  # a drop has some 4,000
 MAX_GAP_SECONDS = 10.0
 _MISSING = -999.0

@@ -27,11 +27,11 @@ from tcda_core.formats.track_records import (
     whole_number,
 )
 from tcda_core.tracking.fixes import QUADRANTS, THRESHOLDS_KT
+from tcda_core.tracking.reports import BEST, CARQ, VITALS
 from tcda_core.tracking.storm_ids import atcf_id, exported_ids, exported_name
 
 logger = logging.getLogger(__name__)
 
-BEST = "BEST"
 # As NCEP names its ensemble: the mean ends in MN, and a member in its number.
 TECHNIQUE_NAMES = {
     "regional-analysis": "RAMN",
@@ -41,7 +41,7 @@ TECHNIQUE_NAMES = {
     "global-background": "GBMN",
     "global-forecast": "GFMN",
     "extrapolation": "XTRP",
-    "VITALS": "CARQ",
+    VITALS: CARQ,
 }
 _MEMBER_SUFFIXES = (
     *(a + b for a in digits + ascii_uppercase for b in digits),
@@ -210,7 +210,7 @@ def _lines(fix: dict[Any, Any], basin: str, number: int, letter: str) -> list[st
         return rounded(fix[column] / NAUTICAL_MILE_KM, 0)
 
     technique = fix["technique"]
-    order = {BEST: f"{fix['init_time'].minute or ''}".zfill(2).replace("00", ""), "CARQ": "01"}.get(technique, "03")
+    order = {BEST: f"{fix['init_time'].minute or ''}".zfill(2).replace("00", ""), CARQ: "01"}.get(technique, "03")
     lat, north_south, lon, east_west = (0, "N", 0, "W") if math.isnan(fix["lat"]) else tenths(fix["lat"], fix["lon"])
     head = (
         f"{basin}, {number:02d}, {fix['init_time']:%Y%m%d%H}, {order:>2}, {technique:>4}, {fix['lead_hours']:3.0f}, "

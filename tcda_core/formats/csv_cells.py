@@ -1,4 +1,4 @@
-"""The cells of an observation CSV. Each parser raises ValueError with the end of a sentence about its cell."""
+"""CSV cells of observations and fixes. Each parser raises ValueError with the end of a sentence about its cell."""
 
 import math
 import re
@@ -8,8 +8,13 @@ from datetime import datetime, timedelta
 from functools import partial
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from tcda_core.formats.csv_output import restore
 from tcda_core.observations.table import OK, PLATFORMS, VARIABLES
+
+Parser = Callable[[str], Any]
 
 _MISSING = frozenset(("", "nan", "na", "n/a", "#n/a", "null", "none", "nat", "<na>", "-", "--"))
 _FILL_VALUES = (-999.0, -999.9, -9999.0, -99999.0)
@@ -22,7 +27,7 @@ _TIME = re.compile(
 )
 
 
-def parsers(mark: str) -> dict[str, Callable[[str], Any]]:
+def parsers(mark: str) -> dict[str, Parser]:
     """The parser of each column, in a file with this decimal mark."""
     return {
         "time": parse_time,
@@ -39,6 +44,27 @@ def parsers(mark: str) -> dict[str, Callable[[str], Any]]:
         "offline_qc": _verdict,
         "height": partial(_optional, mark=mark),
     }
+
+
+def parse_column(
+    name: str, cells: pd.Series, parse: Parser, faults: dict[int, str], dtype: str | None = None, absent: Any = None
+) -> pd.Series:
+    """The column's values, with each distinct cell parsed once.
+
+    A bad cell becomes `absent`, and its cause goes into `faults` under the index of each row that has none yet.
+    """
+    codes, distinct = pd.factorize(cells)
+    values, causes = [], {}
+    for code, cell in enumerate(distinct):
+        try:
+            values.append(parse(cell.strip()))
+        except ValueError as error:
+            values.append(absent)
+            causes[code] = f"{name} {cell.strip()[:40]!r} {error}"
+    bad = np.flatnonzero(np.isin(codes, list(causes)))
+    for row in bad[np.argsort(codes[bad], kind="stable")]:
+        faults.setdefault(int(cells.index[row]), causes[codes[row]])
+    return pd.Series(values, dtype=dtype).take(codes).set_axis(cells.index)
 
 
 def decimal_mark(separator: str, columns: Iterable[Iterable[str]]) -> str:

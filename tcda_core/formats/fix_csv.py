@@ -8,7 +8,7 @@ from tcda_core.formats import csv_cells
 from tcda_core.formats.atcf import TECHNIQUE_NAMES
 from tcda_core.formats.csv_output import restore
 from tcda_core.formats.track_records import PLAUSIBLE, Collector, TrackReading
-from tcda_core.formats.track_tables import Headings, Parser, drop_rows, find_headings, read_columns
+from tcda_core.formats.track_tables import Headings, drop_rows, find_headings, read_columns
 from tcda_core.tracking.reports import REPORT_TECHNIQUES
 from tcda_core.tracking.storm_ids import ATCF_ID
 
@@ -44,7 +44,7 @@ def parse_fix_csv(lines: list[str], headings: Headings, label: str) -> TrackRead
     return collector.reading(table.assign(storm=storm, init_time=table["init_time"].fillna(start)), *notes)
 
 
-def _parsers(mark: str) -> dict[str, Parser]:
+def _parsers(mark: str) -> dict[str, csv_cells.Parser]:
     shared = csv_cells.parsers(mark)
     return {
         "storm": lambda cell: cell.upper() if ATCF_ID.fullmatch(cell.upper()) else restore(cell),

@@ -3,7 +3,7 @@
 import re
 
 from tcda_core.constants import NAUTICAL_MILE_KM
-from tcda_core.formats.storm_blocks import read_blocks
+from tcda_core.formats.storm_blocks import Header, read_blocks
 from tcda_core.formats.track_records import (
     Collector,
     Record,
@@ -32,7 +32,7 @@ def parse_hurdat(lines: list[str], label: str) -> TrackReading:
     return collector.reading(read_blocks(lines, _header, _fix, collector))
 
 
-def _header(line: str) -> tuple[str, str, int] | None:
+def _header(line: str) -> Header | None:
     fields = [field.strip() for field in split_fields(line.upper())]
     if len(fields) < 3 or not ATCF_ID.fullmatch(fields[0]) or not re.fullmatch("[0-9]{1,5}", fields[2]):
         return None

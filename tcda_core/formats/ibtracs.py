@@ -13,8 +13,9 @@ from tcda_core.formats import csv_cells
 from tcda_core.formats.netcdf_file import open_netcdf
 from tcda_core.formats.netcdf_lock import NETCDF_LOCK
 from tcda_core.formats.track_records import Collector, TrackReading
-from tcda_core.formats.track_tables import Headings, Parser, drop_rows, find_headings, read_columns
+from tcda_core.formats.track_tables import Headings, drop_rows, find_headings, read_columns
 from tcda_core.tracking.fixes import QUADRANTS, RADII, THRESHOLDS_KT
+from tcda_core.tracking.reports import BEST
 from tcda_core.tracking.storm_ids import ATCF_ID, is_invest
 
 _REQUIRED = ("sid", "iso_time", "lat", "lon")
@@ -49,7 +50,7 @@ def parse_ibtracs_csv(lines: list[str], headings: Headings, label: str) -> Track
     return _reading(table, collector)
 
 
-def _parsers(mark: str) -> dict[str, Parser]:
+def _parsers(mark: str) -> dict[str, csv_cells.Parser]:
     return {
         **dict.fromkeys(_TEXTS, str.upper),
         "iso_time": csv_cells.parse_time,
@@ -114,7 +115,7 @@ def _reading(table: pd.DataFrame, collector: Collector) -> TrackReading:
         {
             "storm": _storm_ids(text["sid"], text["usa_atcf_id"]),
             "name": text["name"].replace(["NOT_NAMED", "UNNAMED"], ""),
-            "technique": "BEST",
+            "technique": BEST,
             "time": table["iso_time"],
             "lat": table["lat"],
             "lon": table["lon"],

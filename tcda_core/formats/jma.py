@@ -2,7 +2,7 @@
 
 import re
 
-from tcda_core.formats.storm_blocks import read_blocks
+from tcda_core.formats.storm_blocks import Header, read_blocks
 from tcda_core.formats.track_records import (
     Collector,
     Record,
@@ -31,7 +31,7 @@ def parse_jma(lines: list[str], label: str) -> TrackReading:
     return collector.reading(read_blocks(lines, _header, _fix, collector), "JMA winds are 10-minute means")
 
 
-def _header(line: str) -> tuple[str, str, int] | None:
+def _header(line: str) -> Header | None:
     match = _HEADER.fullmatch(" ".join(line[:200].upper().split()))
     return (f"JMA{match[1]}", match[3], int(match[2])) if match else None
 

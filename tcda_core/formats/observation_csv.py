@@ -2,10 +2,9 @@
 
 import csv
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -129,7 +128,10 @@ def _table(
     faults: dict[int, str] = {}
     mark = csv_cells.decimal_mark(separator, [cells[name] for name in _NUMBERS if name in cells])
     parsers = csv_cells.parsers(mark)
-    columns = {name: _parse(name, column, parsers[name], faults) for name, column in cells.items()}
+    columns = {
+        name: csv_cells.parse_column(name, pd.Series(column, dtype=object), parsers[name], faults, *COLUMNS[name])
+        for name, column in cells.items()
+    }
     table = observation_table(columns)
     if factors.get("pressure", 1.0) != 1.0:
         table["pressure"] = np.round(table["pressure"] * factors["pressure"], 6)
@@ -141,22 +143,6 @@ def _table(
         faults.setdefault(int(row), f"lat {table['lat'].iloc[row]:g} is not within ±90; are lat and lon swapped?")
     skipped += [(line_numbers[row], cause) for row, cause in faults.items()]
     return table.drop(index=list(faults))
-
-
-def _parse(name: str, cells: tuple[str, ...], parse: Callable[[str], Any], faults: dict[int, str]) -> pd.Series:
-    """The column's values. Each distinct cell is parsed once, and a bad one is recorded against its rows."""
-    index, distinct = pd.factorize(np.array(cells, object))
-    dtype, absent = COLUMNS[name]
-    values, causes = [], {}
-    for position, cell in enumerate(distinct):
-        try:
-            values.append(parse(cell.strip()))
-        except ValueError as error:
-            values.append(absent)
-            causes[position] = f"{name} {cell.strip()[:40]!r} {error}"
-    for row in np.flatnonzero(np.isin(index, list(causes))):
-        faults.setdefault(int(row), causes[index[row]])
-    return pd.Series(values, dtype=dtype).take(index).reset_index(drop=True)
 
 
 def _require_pascals(table: pd.DataFrame, label: str) -> None:

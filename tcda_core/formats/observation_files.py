@@ -9,9 +9,10 @@ import pandas as pd
 
 from tcda_core.config.offline_qc import OfflineQcSettings
 from tcda_core.errors import InputError
-from tcda_core.formats import aspen
+from tcda_core.formats.aspen import read_aspen
 from tcda_core.formats.bufr_framing import find_messages, is_bufr
 from tcda_core.formats.containers import Member, members
+from tcda_core.formats.netcdf_file import NETCDF_SIGNATURES
 from tcda_core.formats.observation_csv import read_observation_csv
 from tcda_core.formats.prepbufr.reader import read_prepbufr
 from tcda_core.formats.reading import Reading
@@ -66,8 +67,8 @@ def _read(member: Member, settings: OfflineQcSettings) -> Iterator[Reading]:
     path, label = member.path, member.label
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
-    if head.startswith(aspen.SIGNATURES):
-        yield aspen.read_aspen(path, label, settings)
+    if head.startswith(NETCDF_SIGNATURES):
+        yield read_aspen(path, label, settings)
     elif head.startswith(b"GRIB"):
         raise _ForeignFileError(f"{label}: is GRIB, a gridded field, not observations ({_KNOWN})")
     elif is_bufr(head):

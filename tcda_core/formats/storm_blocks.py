@@ -5,6 +5,8 @@ from datetime import timedelta
 
 from tcda_core.errors import InputError
 from tcda_core.formats.track_records import Collector, Record, RecordError, is_blank
+from tcda_core.sphere import wrap_longitude
+from tcda_core.tracking.reports import BEST
 
 Header = tuple[str, str, int]  # storm, name, lines
 
@@ -44,7 +46,7 @@ def read_blocks(
             collector.skip(number, "no readable header names this fix's storm")
             continue
         found += 1
-        last = records[storm, record["time"]] = {"storm": storm, "name": name, "technique": "BEST", **record}
+        last = records[storm, record["time"]] = {"storm": storm, "name": name, "technique": BEST, **record}
     if found + unreadable < expected:
         raise InputError(
             f"{collector.label}: is truncated: the header on line {header_line} counts {expected} fixes of {storm}, "
@@ -54,6 +56,6 @@ def read_blocks(
 
 
 def _continues(last: Record, record: Record) -> bool:
-    east = (record["lon"] - last["lon"] + 180.0) % 360.0 - 180.0
+    east = float(wrap_longitude(record["lon"] - last["lon"]))
     near = abs(record["lat"] - last["lat"]) < 8.0 and abs(east) < 12.0
     return near and timedelta(0) <= record["time"] - last["time"] <= timedelta(hours=24)

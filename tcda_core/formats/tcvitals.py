@@ -23,9 +23,8 @@ from tcda_core.formats.track_records import (
     with_century,
 )
 from tcda_core.tracking.fixes import RADII
+from tcda_core.tracking.reports import VITALS
 from tcda_core.tracking.storm_ids import BASINS, atcf_id, exported_ids, exported_name
-
-TECHNIQUE = "VITALS"
 
 # The name is matched loosely, as tabs shift the columns. NCEP's quality control writes its flags (: C P) over blanks.
 _START = re.compile(
@@ -107,7 +106,7 @@ def _record(text: str, line: int, collector: Collector) -> Record:
     return {
         "storm": atcf_id(BASINS[letter], int(number), time),
         "name": name.strip(" \t:"),
-        "technique": TECHNIQUE,
+        "technique": VITALS,
         "time": time,
         "lat": place[0],
         "lon": place[1],

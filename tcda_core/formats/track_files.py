@@ -4,8 +4,6 @@ from collections.abc import Callable
 from itertools import islice
 from pathlib import Path
 
-import pandas as pd
-
 from tcda_core.errors import InputError
 from tcda_core.formats import atcf, fix_csv, hurdat, ibtracs, jma, tcvitals
 from tcda_core.formats.bufr_framing import is_bufr
@@ -13,7 +11,7 @@ from tcda_core.formats.containers import members
 from tcda_core.formats.netcdf_file import NETCDF_SIGNATURES
 from tcda_core.formats.text import is_text, read_lines
 from tcda_core.formats.track_records import TrackReading, is_blank
-from tcda_core.tracking.fixes import fix_table
+from tcda_core.tracking.fixes import join_fixes
 
 LIMIT_BYTES = 512 * 1024**2  # the whole IBTrACS archive is about 320 MB as CSV
 _SAMPLE_LINES = 200
@@ -32,7 +30,7 @@ def read_fixes(path: Path, label: str | None = None) -> TrackReading:
     if len(readings) == 1:
         return readings[0]
     return TrackReading(
-        fix_table(pd.concat([reading.fixes for reading in readings])),
+        join_fixes(reading.fixes for reading in readings),
         [entry for reading in readings for entry in reading.skipped],
         [note for reading in readings for note in reading.notes],
     )

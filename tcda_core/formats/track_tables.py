@@ -5,16 +5,13 @@ import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from tcda_core.errors import InputError
-from tcda_core.formats.csv_cells import decimal_mark
+from tcda_core.formats.csv_cells import Parser, decimal_mark, parse_column
 from tcda_core.formats.track_records import Collector, is_blank
 
-Parser = Callable[[str], Any]
 _TITLE_LINES = 100
 _ROWS_AT_ONCE = 20_000
 _ALIASES = {"latitude": "lat", "longitude": "lon"}
@@ -59,7 +56,7 @@ def read_columns(
         cells = pd.DataFrame(list(chunk.values()), index=list(chunk), columns=list(wanted), dtype=object)
         parse = parsers(decimal_mark(headings.separator, [cells["lat"], cells["lon"]]))
         faults: dict[int, str] = {}
-        part = pd.DataFrame({name: _parsed(name, cells[name], parse[name], faults) for name in wanted})
+        part = pd.DataFrame({name: parse_column(name, cells[name], parse[name], faults) for name in wanted})
         for line, cause in faults.items():
             collector.skip(line, cause)
         parts.append(part.drop(list(faults)))
@@ -89,16 +86,3 @@ def _rows(
             yield number, [cells[place] for place in places]
         else:
             collector.skip(number, f"{len(cells)} fields, where the header has {width}")
-
-
-def _parsed(name: str, cells: pd.Series, parse: Parser, faults: dict[int, str]) -> pd.Series:
-    codes, distinct = pd.factorize(cells)
-    values = []
-    for code, cell in enumerate(distinct):
-        try:
-            values.append(parse(cell.strip()))
-        except ValueError as error:
-            values.append(None)
-            for line in cells.index[np.flatnonzero(codes == code)]:
-                faults.setdefault(line, f"{name} {cell.strip()[:40]!r} {error}")
-    return pd.Series(values).take(codes).set_axis(cells.index)

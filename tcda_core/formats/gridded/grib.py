@@ -15,6 +15,7 @@ from tcda_core.errors import InputError
 from tcda_core.formats.gridded.field import Axis, Field
 from tcda_core.formats.gridded.grib_framing import Spans, field_spans, join
 from tcda_core.formats.gridded.layout import Layout, layout_of_points, layout_of_reduced_rows
+from tcda_core.formats.gridded.names import ABOVE_GROUND
 from tcda_core.formats.netcdf_lock import ECCODES_LOCK
 from tcda_core.models.projected_grid import ProjectedGrid
 
@@ -35,7 +36,6 @@ ANY_LEVEL = {
     "2t": "t2",
 }
 AT_GROUND = {"t": "skin", "z": "terrain", "gh": "terrain", "h": "terrain", "pres": "ps", "wtmp": "sst"}
-ABOVE_GROUND = {("u", 10): "u10", ("v", 10): "v10", ("t", 2): "t2"}
 FACTORS = {"z": 1.0 / GRAVITY, "r": 0.01}
 PASCALS = {"isobaricInhPa": 100.0, "isobaricInPa": 1.0}
 
@@ -114,7 +114,7 @@ def _meaning(message: int, short: str) -> tuple[str, Axis | None, float] | None:
     if kind == "surface" and short in AT_GROUND:
         return AT_GROUND[short], None, 0.0
     if kind == "heightAboveGround" and (short, level) in ABOVE_GROUND:
-        return ABOVE_GROUND[short, int(level)], None, 0.0
+        return ABOVE_GROUND[short, level], None, 0.0
     return None
 
 
