@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from tcda_core.observations.keys import among, codes, marks, row_keys, seconds
+from tcda_core.observations.table import SURFACE_VARIABLES
 
 # One ascent has its nominal time in one format and each level's own time in another.
 SAME_ASCENT_SECONDS = 90 * 60
@@ -35,7 +36,7 @@ def _identities(table: pd.DataFrame) -> np.ndarray:
     numbered = np.asarray(table["station"].cat.categories.astype("str").str.fullmatch(r"\d{5}"), bool).take(station)
     ascent = numbered & among(table, "platform", "sonde")
     moving = ~ascent & ~(numbered & among(table, "platform", "land"))
-    aloft = ~among(table, "variable", "ps", "slp", "u10", "v10") & ~among(table, "platform", "land", "marine")
+    aloft = ~among(table, "variable", *SURFACE_VARIABLES) & ~among(table, "platform", "land", "marine")
     anonymous = among(table, "station", "")
     lat, lon, pressure, value = (table[name].to_numpy() for name in ("lat", "lon", "pressure", "value"))
     keys = np.empty(len(table), np.uint64)

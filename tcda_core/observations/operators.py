@@ -10,13 +10,12 @@ from dataclasses import replace
 import numpy as np
 from numba import njit
 
-from tcda_core.constants import GRAVITY, R_DRY, STANDARD_LAPSE_RATE
 from tcda_core.models.atmosphere import Atmosphere, ten_metre_factor
 from tcda_core.models.grids import Bilinear
 from tcda_core.models.thermodynamics import pressure_at_height
+from tcda_core.models.vertical import LAPSE_EXPONENT
 
 UPPER_AIR = ("u", "v", "t", "q")
-LAPSE_EXPONENT = R_DRY * STANDARD_LAPSE_RATE / GRAVITY  # T ∝ p^this at the standard lapse rate
 
 
 def upper_air(

@@ -9,6 +9,8 @@ import pandas as pd
 from tcda_core.sphere import wrap_longitude
 
 VARIABLES = ("u", "v", "t", "q", "ps", "slp", "u10", "v10")
+SURFACE_VARIABLES = ("ps", "slp", "u10", "v10")
+WINDS = ("u", "v", "u10", "v10")
 PLATFORMS = ("sonde", "dropsonde", "aircraft", "land", "marine", "satellite_wind", "scatterometer", "vitals", "other")
 OK = "ok"
 

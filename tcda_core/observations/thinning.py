@@ -6,6 +6,7 @@ import pandas as pd
 from tcda_core.config.offline_qc import Superob, Thin
 from tcda_core.constants import EARTH_RADIUS
 from tcda_core.observations.keys import among, codes, first_of_each, group_numbers, marks, seconds
+from tcda_core.observations.table import SURFACE_VARIABLES, WINDS
 from tcda_core.sphere import unit_vectors
 
 DENSE_SOUNDING_LEVELS = 150
@@ -30,7 +31,7 @@ def superob(table: pd.DataFrame, settings: Superob) -> tuple[np.ndarray, np.ndar
         return np.bincount(group, values) / count
 
     value = table["value"].to_numpy()
-    wind = among(table, "variable", "u", "v", "u10", "v10")
+    wind = among(table, "variable", *WINDS)
     scatter = np.where(wind, (value - mean(value)[group]) ** 2 / count[group], 0.0)
     sheared = (np.bincount(box, scatter) > settings.max_wind_spread**2)[box]
     averaged = (count[group] > 1) & ~sheared
@@ -76,7 +77,7 @@ def _boxes(table: pd.DataFrame, settings: Thin | Superob) -> tuple[np.ndarray, n
     y = (table["lat"].to_numpy() + 90.0) / step_deg
     around = np.maximum(np.rint(360.0 * np.sin(np.radians((np.floor(y) + 0.5) * step_deg)) / step_deg), 1.0)
     x = (table["lon"].to_numpy() + 180.0) / 360.0 * around
-    at_surface = among(table, "variable", "ps", "slp", "u10", "v10")
+    at_surface = among(table, "variable", *SURFACE_VARIABLES)
     level = np.where(at_surface, 0.0, np.rint(table["pressure"].to_numpy() / (100.0 * settings.box_hpa)))
     period = np.rint(seconds(table) / (60.0 * settings.box_minutes))
     return group_numbers(np.floor(y), np.floor(x), level, period), (x % 1.0 - 0.5) ** 2 + (y % 1.0 - 0.5) ** 2

@@ -8,7 +8,8 @@ from tcda_core.config.vortex import VortexSettings
 from tcda_core.constants import STANDARD_LAPSE_RATE
 from tcda_core.models.atmosphere import Atmosphere
 from tcda_core.models.grids import Bilinear
-from tcda_core.observations.operators import LAPSE_EXPONENT, select_columns, ten_metre_wind
+from tcda_core.models.vertical import LAPSE_EXPONENT
+from tcda_core.observations.operators import select_columns, ten_metre_wind
 from tcda_core.sphere import displace, distance, offset
 from tcda_core.tracking.patch import Patch, peaks
 
