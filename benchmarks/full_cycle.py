@@ -4,7 +4,6 @@ The state is the real GFS one in TCDA_DATA. The 300,000 observations a cycle are
 random places and times. The second cycle is the one timed, as the first holds the cold start and any compiling.
 """
 
-import os
 import shutil
 import subprocess
 import sys
@@ -16,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from measuring import DATA
 
 from flows.run import open_context, run_experiment
 from flows.server import prefect_server
@@ -27,7 +27,6 @@ from tcda_core.models.atmosphere import Atmosphere
 from tcda_core.observations.observer import Observer
 from tcda_core.observations.table import observation_table
 
-DATA = Path(os.environ.get("TCDA_DATA", Path(__file__).parents[2] / "shared" / "data"))
 STATE = DATA / "gridded" / "gfs_2022110700_f024_1p0.grib2"
 START = datetime(2022, 11, 8)
 OBSERVATIONS = 300_000

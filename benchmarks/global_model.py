@@ -8,7 +8,6 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import timedelta
@@ -16,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
+from measuring import least_time
 from threadpoolctl import threadpool_limits
 
 from tcda_core.config.cold_start import ColdStartSettings
@@ -44,15 +44,6 @@ def wave(truncation: int, levels: int, moist: bool = False) -> tuple[GlobalModel
 def forecast(model: GlobalModel, state: xr.Dataset, hours: list[int], run: Run) -> xr.Dataset:
     *_, last = model.advance(state, [valid_time(state) + timedelta(hours=hour) for hour in hours], run)
     return last
-
-
-def least_time(work: Callable[[], object], clock: Callable[[], float] = time.process_time) -> float:
-    seconds = []
-    for _ in range(3):
-        began = clock()
-        work()
-        seconds.append(clock() - began)
-    return min(seconds)
 
 
 def dry_seconds(truncation: int, levels: int) -> float:
@@ -95,10 +86,9 @@ def costs() -> None:
     seconds = least_time(lambda: perturb(view, np.random.default_rng(0), ColdStartSettings()))
     print(f"| One perturbation at T62L28 | {seconds:.2f} CPU s |")
     with ThreadPoolExecutor(2) as pool:
-        together = least_time(lambda: list(pool.map(member, range(2))), time.perf_counter)
-    print(
-        f"| Two such members on two threads | {2 * least_time(member, time.perf_counter) / together:.2f}× one thread |"
-    )
+        together = least_time(lambda: list(pool.map(member, range(2))), clock=time.perf_counter)
+    alone = least_time(member, clock=time.perf_counter)
+    print(f"| Two such members on two threads | {2 * alone / together:.2f}× one thread |")
     for truncation in (21, 42, 126):
         print(f"| Dry 6 h at T{truncation}L28 | {dry_seconds(truncation, 28):.2f} CPU s |")
 

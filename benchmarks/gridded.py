@@ -1,17 +1,16 @@
 """How long the real gridded files take to read, and how good the derived fields are: python benchmarks/gridded.py."""
 
-import os
 import time
-from pathlib import Path
 
 import numpy as np
+from measuring import DATA
 
 from tcda_core.formats.gridded import columns
 from tcda_core.formats.initial_state import read_atmosphere, read_surface
 from tcda_core.models.atmosphere import Atmosphere
 from tcda_core.models.thermodynamics import virtual_temperature
 
-FOLDER = Path(os.environ.get("TCDA_DATA", Path(__file__).parents[2] / "shared" / "data")) / "gridded"
+FOLDER = DATA / "gridded"
 STATES = {
     "gfs_2022110700_f024_1p0.grib2": None,
     "gfs_2022110700_f012_1p0.grib2": FOLDER / "etopo20.cdf",

@@ -6,25 +6,22 @@ The files are the four real GDAS samples over and over, each time with a new dat
 Each figure comes from a fresh process, on one thread, and is the best of three, except for the tenfold file.
 """
 
-import multiprocessing
-import os
 import resource
 import sys
 import tempfile
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from datetime import datetime, timedelta
 from pathlib import Path
 
 import earth2bufr
+from measuring import DATA, in_new_process
 
 from tcda_core.config.offline_qc import OfflineQcSettings
 from tcda_core.formats.bufr_framing import TABLE_CATEGORY, find_messages
 from tcda_core.formats.observation_files import read_observations
 from tcda_core.observations.offline_qc import offline_qc
 
-DATA = Path(os.environ.get("TCDA_DATA", Path(__file__).parents[2] / "shared" / "data"))
 FIRST_CYCLE = datetime(2020, 1, 1, 12)
 REPEATS = 3
 DATE_BYTES = slice(20, 24)  # year, month, day and hour in an edition 3 message
@@ -74,11 +71,6 @@ def measured(step: Callable[[Path], int], path: Path) -> tuple[float, float, int
     return time.process_time() - start, peak, result
 
 
-def in_fresh_process(step: Callable[[Path], int], path: Path) -> tuple[float, float, int]:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(measured, step, path).result()
-
-
 def main() -> None:
     megabytes = float(sys.argv[1]) if len(sys.argv) > 1 else 60.0
     steps = {
@@ -90,10 +82,10 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "prepbufr"
         build(path, megabytes)
-        runs = [{name: in_fresh_process(step, path) for name, step in steps.items()} for _ in range(REPEATS)]
+        runs = [{name: in_new_process(measured, step, path) for name, step in steps.items()} for _ in range(REPEATS)]
         results = {(name, path.stat().st_size): min(run[name] for run in runs) for name in steps}
         build(path, 10 * megabytes)
-        results["Read, with offline QC", path.stat().st_size] = in_fresh_process(read_and_check, path)
+        results["Read, with offline QC", path.stat().st_size] = in_new_process(measured, read_and_check, path)
     print("| Step | File, MB | Reports or observations | CPU s | Peak memory, MB |\n|---|---|---|---|---|")
     for (name, size), (seconds, peak, count) in results.items():
         print(f"| {name} | {size / 1e6:.0f} | {count:,} | {seconds:.1f} | {peak:,.0f} |")

@@ -1,13 +1,12 @@
 """CPU time of the observation operators and of online QC, on synthetic fields and observations."""
 
-import time
-from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import partial
 
 import numpy as np
 import pandas as pd
+from measuring import least_time
 
 from tcda_core.config.quality_control import QualityControlSettings
 from tcda_core.config.vortex import VortexSettings
@@ -59,16 +58,6 @@ def one_member(table: pd.DataFrame, view: Atmosphere, prepared: Prepared) -> np.
     return observer.equivalents
 
 
-def cpu_seconds(work: Callable[[], object]) -> float:
-    """The least of three tries, the first of which may compile."""
-    tries = []
-    for _ in range(3):
-        start = time.process_time()
-        work()
-        tries.append(time.process_time() - start)
-    return min(tries)
-
-
 def main() -> None:
     rng = np.random.default_rng(0)
     ensemble = rng.normal(size=(COUNT, MEMBERS)).astype(np.float32)
@@ -83,7 +72,7 @@ def main() -> None:
                 partial(one_member, table, view, prepare(table, grid, TIMES)),
                 partial(screen, table, ensemble, QC),
             )
-            print(f"| {name} | {kind} | " + " | ".join(f"{cpu_seconds(step):.3f}" for step in steps) + " |")
+            print(f"| {name} | {kind} | " + " | ".join(f"{least_time(step):.3f}" for step in steps) + " |")
 
 
 if __name__ == "__main__":

@@ -9,15 +9,12 @@ times the number of points. Each case runs in a new process, so that the peak me
 import resource
 import sys
 import time
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from multiprocessing import get_context
-from typing import Any
 
 import numpy as np
 from local_analysis import NO_NEDAS, nedas_calls, seconds_each
+from measuring import in_new_process
 from scipy.ndimage import gaussian_filter1d
 from threadpoolctl import threadpool_limits
 
@@ -133,11 +130,6 @@ def nedas_seconds(case: Case, points: int = 100) -> tuple[float, float]:
         times.append(seconds_each(calls, 1, 3).min() if calls else np.nan)
         counts.append(local.sum())
     return float(np.mean(times)) * mesh.log_pressure.size, float(np.mean(counts))
-
-
-def in_new_process(function: Callable[[Case], Any], case: Case) -> Any:
-    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
-        return pool.submit(function, case).result()
 
 
 def full_size() -> None:

@@ -1,9 +1,9 @@
 """The cost of one member's regional forecast on one thread, with physics, a driver and hourly output."""
 
-import time
 from datetime import datetime, timedelta
 
 import numpy as np
+from measuring import least_time
 from threadpoolctl import threadpool_limits
 
 from tcda_core.config.physics import PhysicsSettings
@@ -16,7 +16,6 @@ from tcda_core.models.vortex_seed import seed_vortex
 
 START = datetime(2008, 9, 10)
 WORLD = RectilinearGrid(np.arange(-50.0, 76.0, 1.875), np.arange(30.0, 230.0, 1.875))
-REPEATS = 3
 
 
 def cost(
@@ -29,14 +28,13 @@ def cost(
     background = model.initialize(driver[0])
     state = model.initialize(seed_vortex(model.view(background), 22.0, 128.0, 40.0, 100.0))
     times = [START + timedelta(minutes=min(minute, minutes)) for minute in range(60, minutes + 60, 60)]
-    seconds = []
-    for _ in range(REPEATS):
+
+    def forecast() -> None:
         run = Run(np.random.default_rng(0), driver, balance, background if balance else None)
-        began = time.process_time()
         for _ in model.advance(state, times, run):
             pass
-        seconds.append(time.process_time() - began)
-    return min(seconds)
+
+    return least_time(forecast)
 
 
 def main() -> None:

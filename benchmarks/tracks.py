@@ -1,14 +1,11 @@
 """Speed of the track readers and the tracker, the tracker's accuracy, and the paired test's false alarms."""
 
-import os
-import time
-from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
-from pathlib import Path
 
 import numpy as np
+from measuring import DATA, least_time
 from scipy import signal
 from threadpoolctl import threadpool_limits
 
@@ -20,17 +17,7 @@ from tcda_core.tracking.fixes import fix_table
 from tcda_core.tracking.tracker import find_storms
 from tcda_core.verification.significance import paired_test
 
-DATA = Path(os.environ.get("TCDA_DATA", Path(__file__).parents[2] / "shared" / "data"))
 TIME = datetime(2020, 9, 1)
-
-
-def cpu_seconds(work: Callable[[], object], repeats: int) -> float:
-    spans = []
-    for _ in range(repeats):
-        start = time.process_time()
-        work()
-        spans.append(time.process_time() - start)
-    return min(spans)
 
 
 def vortex(grid: RectilinearGrid, lat: float, lon: float, rmw: float) -> TrackerFields:
@@ -45,7 +32,7 @@ def readers() -> None:
     print("| File | MB | Fixes | CPU s |\n|---|---|---|---|")
     for name in ("tcvitals/combined_tcvitals.2019-2024.dat", "tracks/awp152008.dat", "tracks/jma_bst_2015-2021.txt"):
         path = DATA / name
-        seconds = cpu_seconds(partial(read_fixes, path), 2)
+        seconds = least_time(partial(read_fixes, path), 2)
         print(f"| `{path.name}` | {path.stat().st_size / 1e6:.1f} | {len(read_fixes(path).fixes):,} | {seconds:.2f} |")
 
 
@@ -62,7 +49,7 @@ def tracker() -> None:
             fields = vortex(grid, lat, lon, rmw_km * 1e3)
             fixes = [find_storms(given, guess).iloc[0] for given in (fields, replace(fields, slp=None))]
             misses.append([distance(lat, lon, fix["lat"], fix["lon"]) / (km * 1e3) for fix in fixes])
-        worst, seconds = np.max(misses, axis=0), cpu_seconds(partial(find_storms, fields, guess), 10)
+        worst, seconds = np.max(misses, axis=0), least_time(partial(find_storms, fields, guess), 10)
         print(f"| {km} | {rmw_km} | {worst[0]:.3f} | {worst[1]:.3f} | {seconds * 1e3:.1f} |")
 
 
