@@ -4,6 +4,7 @@ import numpy as np
 
 from tcda_core.errors import AnalysisError
 from tcda_core.models.grids import Grid
+from tcda_core.sphere import wrap_longitude
 
 # Well beyond anything in the atmosphere, so that only a broken analysis is refused. A linear update can leave humidity
 # a little below zero, which the model puts right.
@@ -48,7 +49,7 @@ def _refusal(
     member, *level, row, column = map(int, worst)
     row += first_row
     nearest = min(row, grid.lat.shape[0] - 1), min(column, grid.lat.shape[1] - 1)
-    lat, lon = grid.lat[nearest], (grid.lon[nearest] + 180.0) % 360.0 - 180.0
+    lat, lon = grid.lat[nearest], wrap_longitude(grid.lon[nearest])
     return AnalysisError(
         f"the analysis of {name} {cause} at {np.count_nonzero(excess)} point(s): {values[worst]:g} in member {member}"
         f"{f', level {level[0]}' if level else ''}, row {row}, column {column} "

@@ -10,8 +10,6 @@ same observations again. The caller owns the model and the loop:
         analyse again; passes += 1
 """
 
-from datetime import timedelta
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -40,8 +38,3 @@ def wants_pass(settings: RunningInPlaceSettings, passes: int) -> bool:
 def keep_pass(settings: RunningInPlaceSettings, epsilon: float) -> bool:
     """Whether to analyse a pass whose forecast improved the misfit by `epsilon`. If not, the iteration ends."""
     return settings.mode == "fixed" or epsilon > settings.threshold
-
-
-def lag(settings: RunningInPlaceSettings, interval: timedelta) -> timedelta:
-    """How long before the analysis a pass restarts."""
-    return interval / 2 if settings.lag_minutes is None else timedelta(minutes=settings.lag_minutes)

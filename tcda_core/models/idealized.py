@@ -22,10 +22,10 @@ _TROPOPAUSE_TV = _SURFACE_TV - LAPSE_RATE * TROPOPAUSE
 _EXPONENT = R_DRY * LAPSE_RATE / GRAVITY
 
 
-def uniform_surface(grid: Grid, temperature: float = SEA_TEMPERATURE, land: float = 0.0) -> Surface:
-    """A flat surface of one temperature: by default the test's sea."""
+def uniform_surface(grid: Grid, land: float = 0.0) -> Surface:
+    """A flat surface at the temperature of the test's sea."""
     ones = np.ones(grid.lat.shape, np.float32)
-    return Surface(grid, 0.0 * ones, land * ones, temperature * ones)
+    return Surface(grid, 0.0 * ones, land * ones, SEA_TEMPERATURE * ones)
 
 
 def tropical_environment(time: datetime, grid: Grid, levels: int, zonal_wind: float = 0.0) -> Atmosphere:

@@ -5,16 +5,13 @@ Each check gives a number, and `health_warnings` compares the numbers with their
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from datetime import datetime
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 from scipy import ndimage, stats
 
 from tcda_core.config.verification import HealthSettings
-from tcda_core.models.grids import Grid
-from tcda_core.sphere import distance, unit_vectors
+from tcda_core.sphere import distance
 from tcda_core.tracking.fields import TrackerFields
 from tcda_core.tracking.patch import Patch, peaks
 from tcda_core.verification.departures import normalized_innovations
@@ -93,24 +90,6 @@ def spread_ratio(feedback: pd.DataFrame) -> tuple[float, int]:
     """(expected over actual size of the used innovations, their number). Below one the ensemble is overconfident."""
     squares = normalized_innovations(feedback[feedback["used"].astype(bool)]).dropna() ** 2
     return (float(squares.mean() ** -0.5), len(squares)) if squares.any() else (np.nan, 0)
-
-
-def pressure_tendency(surface_pressures: Iterable[tuple[datetime, np.ndarray]], grid: Grid) -> float:
-    """The area and time mean of |∂pₛ/∂t| in hPa/h, from successive (time, surface pressure [y, x]).
-
-    Gravity waves shorter than twice the interval go unseen, so compare only values from the same interval.
-    """
-    change = hours = 0.0
-    area = _cell_area(grid)
-    for (start, before), (end, after) in pairwise(surface_pressures):
-        change += float(np.average(np.abs(after - before), weights=area)) / 100.0
-        hours += (end - start).total_seconds() / 3600.0
-    return change / hours if hours else np.nan
-
-
-def _cell_area(grid: Grid) -> np.ndarray:
-    along_y, along_x = np.gradient(unit_vectors(grid.lat, grid.lon), axis=(0, 1))
-    return np.linalg.norm(np.cross(along_y, along_x), axis=-1)
 
 
 def nonlinearity(from_mean: np.ndarray, members: Iterable[np.ndarray]) -> float:

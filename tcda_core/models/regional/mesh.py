@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcda_core.constants import EARTH_RADIUS, EARTH_ROTATION, GRAVITY, R_DRY, STANDARD_LAPSE_RATE
+from tcda_core.constants import EARTH_RADIUS, EARTH_ROTATION, GRAVITY
+from tcda_core.filters.simd import aligned_zeros
 from tcda_core.models.grids import RectilinearGrid
 from tcda_core.models.regional.grid import mercator_latitude, mercator_y
+from tcda_core.models.vertical import LAPSE_EXPONENT
 
 FRAME = 3  # the reach of the advection stencil
 U, V, TV, Q = range(4)  # the volumes of a flow; TV is virtual temperature
@@ -97,14 +99,6 @@ def new_workspace(levels: int, points: int) -> Workspace:
     return Workspace(*(aligned_zeros(shape) for shape in shapes))
 
 
-def aligned_zeros(shape: tuple[int, ...]) -> np.ndarray:
-    """A float32 array that starts on a cache line, so that whole-vector loads do not straddle two."""
-    size = int(np.prod(shape))
-    room = np.zeros(size + 16, np.float32)
-    start = -room.ctypes.data % 64 // 4
-    return room[start : start + size].reshape(shape)
-
-
 def _planes(fields: np.ndarray) -> np.ndarray:
     planes = aligned_zeros((*fields.shape[:-2], fields.shape[-2] * fields.shape[-1]))
     planes[:] = fields.reshape(planes.shape)
@@ -112,5 +106,4 @@ def _planes(fields: np.ndarray) -> np.ndarray:
 
 
 def _standard_lapse(sigma: np.ndarray) -> np.ndarray:
-    exponent = R_DRY * STANDARD_LAPSE_RATE / GRAVITY
-    return exponent * 288.0 * sigma**exponent * np.interp(sigma, [0.12, 0.3], [0.0, 1.0])
+    return LAPSE_EXPONENT * 288.0 * sigma**LAPSE_EXPONENT * np.interp(sigma, [0.12, 0.3], [0.0, 1.0])

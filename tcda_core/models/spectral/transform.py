@@ -28,7 +28,6 @@ class Transform:
         ny, nx = gaussian_shape(truncation)
         sines, weights = np.polynomial.legendre.leggauss(ny)
         self.grid = RectilinearGrid(np.degrees(np.arcsin(sines)), np.arange(nx) * (360.0 / nx))
-        self.sine = sines[:, np.newaxis].astype(np.float32)
         self.cosine = np.sqrt(1.0 - sines**2)[:, np.newaxis].astype(np.float32)
         self._row_shares = weights / 2.0
 

@@ -3,7 +3,8 @@ from datetime import timedelta
 import pytest
 
 from tcda_core.config.running_in_place import RunningInPlaceSettings
-from tcda_core.filters.running_in_place import improvement, keep_pass, lag, misfit, wants_pass
+from tcda_core.config.systems import RegionalSettings
+from tcda_core.filters.running_in_place import improvement, keep_pass, misfit, wants_pass
 
 
 def test_the_misfit_is_over_the_winds_unless_there_are_none():
@@ -28,5 +29,5 @@ def test_only_adaptive_mode_drops_a_pass_of_15_percent_or_less():
 
 
 def test_the_lag_is_half_the_interval_unless_chosen():
-    assert lag(RunningInPlaceSettings(), timedelta(minutes=30)) == timedelta(minutes=15)
-    assert lag(RunningInPlaceSettings(lag_minutes=60), timedelta(hours=6)) == timedelta(hours=1)
+    assert RegionalSettings(interval_minutes=30).lag == timedelta(minutes=15)
+    assert RegionalSettings(interval_minutes=60, running_in_place={"lag_minutes": 60}).lag == timedelta(hours=1)

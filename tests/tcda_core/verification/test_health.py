@@ -1,14 +1,11 @@
-from datetime import timedelta
-
 import numpy as np
 import pandas as pd
 import pytest
 
 from tcda_core.config.verification import HealthSettings
-from tcda_core.models.grids import RectilinearGrid
 from tcda_core.verification import health
 from tcda_core.verification.health import Health, MemberHealth, health_warnings
-from tests.tcda_core.tracking.vortices import START, box, storm_fields, track
+from tests.tcda_core.tracking.vortices import box, storm_fields, track
 
 SETTINGS = HealthSettings()
 
@@ -32,13 +29,6 @@ def test_k2_averages_two_for_a_gaussian_ensemble_and_exposes_an_outlier():
     values[0] += 1e-3
     assert health.vorticity_k2([MemberHealth(1, row) for row in values]) > SETTINGS.max_k2
     assert np.isnan(health.vorticity_k2([MemberHealth(1, row) for row in values[:5]]))
-
-
-def test_pressure_tendency_is_weighted_by_area():
-    grid = RectilinearGrid(np.arange(-89.5, 90), np.arange(360))
-    tropics = 100.0 * (np.abs(grid.lat) < 30)  # half the sphere
-    series = [(START + timedelta(minutes=30 * step), 1e5 + tropics * (step % 2)) for step in range(3)]
-    assert health.pressure_tendency(series, grid) == pytest.approx(1.0, rel=0.01)
 
 
 def test_nonlinearity_is_zero_for_a_linear_model_and_known_for_a_square():
