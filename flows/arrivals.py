@@ -8,8 +8,8 @@ from flows.clock import now
 from storage.errors import StoreError
 from storage.sources import fetch, locate, version
 from storage.tracks import read_tracks
-from storage.urls import redact
 from tasks.context import Context
+from tcda_core.config.credentials import redact
 from tcda_core.config.paths import fill_cycle, has_cycle
 from tcda_core.config.times import CYCLE, iso, short
 from tcda_core.errors import InputError
@@ -60,9 +60,13 @@ class Arrivals:
         """What is late, and how."""
         experiment = self._context.experiment
         late: dict[str, str] = {}
-        outside = experiment.global_.recenter or not experiment.global_.enabled
         self.unseen = False
-        for setting in ("observations", "vitals", "sea_temperature", *(["analyses"] if outside else [])):
+        for setting in (
+            "observations",
+            "vitals",
+            "sea_temperature",
+            *(["analyses"] if experiment.needs_analyses else []),
+        ):
             for pattern in self._context.patterns(setting):
                 try:
                     urls = locate(pattern, self._cycle, self._anonymous)

@@ -31,6 +31,7 @@ from tasks.outside import (
 )
 from tasks.plans import Domain, Pass, Window
 from tasks.selection import select_observations
+from tasks.stored_global import fetch_boundaries, keep_boundaries
 from tasks.storms import regional_domain
 from tasks.verification import verify_cycle
 from tcda_core.config.systems import System
@@ -62,18 +63,14 @@ def cycle_flow(context: Context, cycle: datetime, lineage: Lineage) -> Cycle:
     regional = regional_domain(context, cycle, surface, observations, lineage.last("regional"))
     after = facts["after_analysis"]
     updates: list[Update] = []
-    drivers: Drivers = {}
+    drivers: dict[int, Ref] = {}
     if experiment.global_.enabled:
         finished = _global(
             context, Window(Domain("global", surface), cycle, cycle, CYCLE), observations, lineage, regional, after
         )
         updates, drivers = [finished.update], finished.forecasts
     elif regional is not None:
-        boundaries = prepare_boundaries(context, cycle, regional, after)
-        futures = {
-            member: perturb_boundaries.submit(context, boundaries, member) for member in range(experiment.members)
-        }
-        drivers = {member: future.result() for member, future in futures.items()}
+        drivers = _outside_drivers(context, cycle, regional, after)
     if regional is not None:
         updates += _regional(context, cycle, regional, observations, lineage, drivers)
     parent = lineage.previous.key if lineage.previous else None
@@ -84,6 +81,7 @@ def cycle_flow(context: Context, cycle: datetime, lineage: Lineage) -> Cycle:
         surface=surface,
         observations=observations,
         updates=tuple(updates),
+        boundaries=keep_boundaries(context, cycle, drivers) if experiment.global_.keep_boundaries else {},
         warnings=(*lineage.notes, *facts["notes"]),
         forecast_due=bool(updates) and experiment.forecast.is_due(cycle),
         seconds=round(time.monotonic() - began, 1),
@@ -111,24 +109,37 @@ def _surface(context: Context, cycle: datetime, lineage: Lineage) -> Ref:
 def _global(
     context: Context, window: Window, observations: Ref, lineage: Lineage, regional: Domain | None, after: bool
 ) -> Finished:
-    previous = lineage.last("global")
+    previous, until = lineage.last("global"), None
+    if regional is not None:
+        until = window.span[1] if after else window.time
+    elif context.experiment.global_.keep_boundaries:
+        until = window.span[1]
     step = Pass(
         window,
         select_observations(context, window, observations, None),
         previous,
         initial=None if previous else prepare_cold_start(context, window),
         drives=regional,
-        drives_until=None if regional is None else window.span[1] if after else window.time,
+        drives_until=until,
     )
     target = prepare_target(context, window) if context.experiment.global_.recenter else None
     return run_update(context, step, dict.fromkeys(range(context.experiment.members)), target)
+
+
+def _outside_drivers(context: Context, cycle: datetime, domain: Domain, after: bool) -> dict[int, Ref]:
+    if context.experiment.inputs.global_run:
+        return fetch_boundaries(context, cycle, domain)
+    boundaries, members = prepare_boundaries(context, cycle, domain, after), range(context.experiment.members)
+    futures = {member: perturb_boundaries.submit(context, boundaries, member) for member in members}
+    return {member: future.result() for member, future in futures.items()}
 
 
 def _regional(
     context: Context, cycle: datetime, domain: Domain, observations: Ref, lineage: Lineage, drivers: Drivers
 ) -> Iterator[Update]:
     experiment, previous = context.experiment, lineage.last("regional")
-    settings, sharper = experiment.regional, experiment.global_.enabled and not experiment.inputs.initial_ensemble
+    settings, inputs = experiment.regional, experiment.inputs
+    sharper = (experiment.global_.enabled or inputs.global_run) and not inputs.initial_ensemble
     earlier = lineage.previous.observations if lineage.previous else None
     for analysis_time in steps(cycle - CYCLE + settings.interval, cycle, settings.interval):
         window = Window(domain, cycle, analysis_time, settings.interval)

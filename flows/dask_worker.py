@@ -8,7 +8,7 @@ from distributed import WorkerPlugin
 from flows.server import api_status, configure
 from storage.errors import StoreError
 from storage.store import Store
-from storage.urls import redact
+from tcda_core.config.credentials import redact
 
 
 class Preparation(WorkerPlugin):

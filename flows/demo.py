@@ -7,18 +7,18 @@ from pathlib import Path
 
 from flows.run import open_context, run_experiment
 from flows.server import prefect_server
+from flows.truths import make_cases
 from storage.header import check_settings
 from storage.sources import home
 from storage.store import Store
 from storage.urls import is_remote
 from tasks.context import Context
 from tcda_core.config.loading import load_experiment, validate
-from tcda_core.config.times import short
 from tcda_core.errors import InputError
-from tcda_core.simulation.case import EXPERIMENT, FREE_RUN, experiment_keys, free_run_keys, holds_case, write_case
+from tcda_core.simulation.case import EXPERIMENT, FREE_RUN, experiment_keys, free_run_keys, holds_case
 from tcda_core.simulation.presets import TINY
 from tcda_core.simulation.settings import Case
-from tcda_core.simulation.truth import Truth, run_truth
+from tcda_core.simulation.truth import run_truth
 from tcda_core.simulation.world import world_surface
 
 progress = logging.getLogger("flows.progress")
@@ -44,7 +44,7 @@ def run_demo(case: Case, store: str) -> Demo:
     threading.Thread(target=_compile_models, daemon=True).start()
     with prefect_server() as dashboard:  # held throughout, so that it starts once
         progress.info("Dashboard: %s", dashboard)
-        _make_case(folder, case)
+        make_cases({folder: case}, experiment_keys(case)["name"])
         return _cycle(case, folder, store, free_store)
 
 
@@ -61,27 +61,6 @@ def places(store: str) -> tuple[str, str, Path]:
 def _compile_models() -> None:
     """A few steps of the smallest case. A first server takes half a minute to start, on one core; this uses another."""
     next(run_truth(TINY, world_surface(TINY.truth.surface_degrees)))
-
-
-def _make_case(folder: Path, case: Case) -> None:
-    from prefect import flow, tags, task
-    from prefect.cache_policies import NO_CACHE
-    from threadpoolctl import threadpool_limits
-
-    @task(name="run and observe the truth", cache_policy=NO_CACHE)
-    def simulate() -> None:
-        write_case(folder, case, _announce)
-
-    name = experiment_keys(case)["name"]
-    progress.info("Running the truth and observing it. A first run also compiles the models.")
-    with tags(name), threadpool_limits(1):
-        flow(name="truth", flow_run_name=f"{name} truth", persist_result=False)(lambda: simulate())()
-
-
-def _announce(truth: Truth) -> None:
-    for fix in truth.fix.itertuples():
-        place = f"{fix.lat:.1f}°N {fix.lon:.1f}°E"
-        progress.info("%s  truth: %s, %.0f hPa, %.0f kt", short(truth.time), place, fix.mslp_hpa, fix.vmax_kt)
 
 
 def _cycle(case: Case, folder: Path, store: str, free_store: str) -> Demo:

@@ -6,8 +6,8 @@ from typing import Any
 
 from prefect.futures import PrefectFuture
 
-from storage.urls import redact
 from tasks.attempts import FATAL
+from tcda_core.config.credentials import redact
 from tcda_core.errors import TcdaError
 
 log = logging.getLogger(__name__)

@@ -8,8 +8,10 @@ from datetime import datetime
 from storage.errors import MissingInputError
 from storage.sources import locate
 from storage.tracks import read_tracks
-from storage.urls import is_remote, redact
+from storage.urls import is_remote
 from tasks.context import Context
+from tasks.stored_global import check_global_run
+from tcda_core.config.credentials import redact
 from tcda_core.config.paths import fill_cycle, has_cycle
 from tcda_core.config.times import CYCLE, iso
 from tcda_core.errors import InputError
@@ -25,12 +27,11 @@ def needed_inputs(context: Context, cycles: Sequence[datetime], remote: bool = T
     """(setting, URL) of each file that these cycles need. Without `remote`, less an archive's files of each cycle."""
     experiment = context.experiment
     first = [experiment.start] if experiment.start + CYCLE in cycles else []
-    outside = experiment.global_.recenter or not experiment.global_.enabled
     needed = {
         **dict.fromkeys(FIRST, first),
         **dict.fromkeys(("observations", "vitals", "sea_temperature"), cycles),
         "best_track": cycles[-1:],
-        "analyses": cycles if outside else [],
+        "analyses": cycles if experiment.needs_analyses else [],
     }
     urls = {
         (setting, fill_cycle(pattern, time)): None
@@ -62,6 +63,8 @@ def check_inputs(context: Context, cycles: Sequence[datetime]) -> None:
         if not any(map(has_cycle, context.patterns(setting))):
             with context.unless_unreadable(log.warning):
                 _check_tracks(context, setting, cycles)
+    if context.experiment.inputs.global_run:
+        check_global_run(context, cycles)
     if context.experiment.start + CYCLE in cycles:
         _check_initial_time(context)
 

@@ -17,7 +17,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from storage.sources import home
-from storage.urls import redact
+from tcda_core.config.credentials import redact
 from tcda_core.errors import TcdaError
 
 RECORD = "tcda-server.json"

@@ -52,7 +52,7 @@ def _update(context: Context, step: Pass, drivers: Drivers, target: Ref | None) 
     if len(forecasts) < quorum:
         raise QuorumError(_too_few(context, step, len(forecasts), failures))
     first, warnings = _first_analysis(context, step, forecasts, target)
-    final = first
+    final, refused = first, bool(warnings)
     passes: list[PassRecord] = []
     while final.step.may_repeat:
         again = _next_pass(context, final)
@@ -83,6 +83,7 @@ def _update(context: Context, step: Pass, drivers: Drivers, target: Ref | None) 
         members=final.members,
         ensemble=final.drafts[0].ref,
         summary=summary,
+        refused=refused,
         passes=tuple(passes),
         failures=tuple(failures),
         warnings=(*warnings, *context.store.open(summary).facts["warnings"]),
@@ -116,7 +117,9 @@ def _first_analysis(
     try:
         return _analyse(context, step, forecasts, screen_observations(context, step, forecasts), target), []
     except AnalysisError as error:
-        warning = f"{step.label}: {error}; analysed again with innovations clipped at {CAUTIOUS_SPREADS:g} spreads"
+        warning = (
+            f"{step.label}: {error}; analysed again, with `keep` and `clip` limited to {CAUTIOUS_SPREADS:g} spreads"
+        )
     return _analyse(context, step, forecasts, screen_observations(context, step, forecasts, True), target), [warning]
 
 

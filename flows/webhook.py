@@ -6,8 +6,8 @@ import time
 import httpx
 
 from flows.clock import now
-from storage.urls import redact
 from tasks.context import Context
+from tcda_core.config.credentials import redact
 from tcda_core.config.paths import resolve
 from tcda_core.config.times import iso
 from tcda_core.errors import InputError

@@ -14,8 +14,8 @@ from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 from threadpoolctl import threadpool_limits
 
 from flows.history import store_tag
-from storage.urls import redact
 from tasks.context import Context
+from tcda_core.config.credentials import redact
 from tcda_core.errors import TcdaError
 
 log = logging.getLogger(__name__)

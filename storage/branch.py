@@ -5,7 +5,6 @@ from datetime import datetime
 from storage.errors import StoreError
 from storage.header import claim, differences, stored_experiment
 from storage.integrity import can_restart_from
-from storage.products import Manifest, attempt_folder, commit, put
 from storage.records import read_cycle, write_cycle
 from storage.store import Store
 from tcda_core.config.experiment import Experiment
@@ -37,15 +36,10 @@ def branch(parent: Store, time: datetime, store: Store, experiment: Experiment, 
         )
     same_grid = not any(key in changed for key in _REGIONAL_SHAPE)
     updates = [u for u in cycle.updates if u.time == time and (same_grid or u.system == "global")]
-    cycle = cycle.model_copy(update={"updates": tuple(updates), "forecast_due": False})
+    cycle = cycle.model_copy(update={"updates": tuple(updates), "boundaries": {}, "forecast_due": False})
     store.write_header({**claim(store, experiment, folder), "branch": origin})
     for ref in cycle.restarts:
-        product, target = parent.open(ref), attempt_folder(ref.name)
-        manifest: Manifest = {}
-        paths = list(product.manifest)
-        for first in range(0, len(paths), 64):
-            manifest |= put(store.files, target, product.read(paths[first : first + 64]))
-        commit(store.files, ref, target, manifest, product.facts)
+        store.copy(parent.open(ref), ref)
     write_cycle(store, cycle)
 
 

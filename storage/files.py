@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from storage.errors import DamagedError, StoreError
-from storage.urls import filesystem, is_remote, redact, with_retries
+from storage.urls import filesystem, is_remote, with_retries
+from tcda_core.config.credentials import redact
 
 
 class Files:

@@ -8,7 +8,7 @@ from storage import layout
 from storage.errors import StoreError
 from storage.products import product_key
 from storage.store import Store
-from storage.urls import redact
+from tcda_core.config.credentials import redact
 from tcda_core.config.experiment import Experiment
 from tcda_core.config.loading import validate
 from tcda_core.config.schema import flatten
@@ -36,6 +36,10 @@ _FREE = (
 
 class ChangedSettingsError(StoreError):
     """The store was made with settings that give other results."""
+
+    def __init__(self, changes: str, advice: str = "") -> None:
+        super().__init__(changes + advice)
+        self.changes = changes
 
 
 def recorded(experiment: Experiment) -> dict[str, Any]:
@@ -80,9 +84,9 @@ def check_settings(store: Store, experiment: Experiment) -> None:
     if finished:
         raise ChangedSettingsError(
             f"{store.label} was made with other settings:\n"
-            + "".join(f"  {key}: {values}\n" for key, values in changed.items())
-            + "Give another --store to start afresh. To go on from a stored cycle with the new settings, add to that\n"
-            + f"  --branch {store.label} --at {finished[-1]:%Y-%m-%dT%H}Z"
+            + "".join(f"  {key}: {values}\n" for key, values in changed.items()),
+            "Give another --store to start afresh. To go on from a stored cycle with the new settings, add to that\n"
+            + f"  --branch {store.label} --at {finished[-1]:%Y-%m-%dT%H}Z",
         )
 
 

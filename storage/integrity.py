@@ -44,7 +44,7 @@ def find_damage(store: Store, thorough: bool, times: Sequence[datetime] | None =
             continue
         if cycle is None:
             continue
-        lasting = [cycle.observations.name, *(update.summary.name for update in cycle.updates)]
+        lasting = [ref.name for ref in cycle.lasting]
         optional = [*(ref.name for ref in cycle.restarts), layout.forecast(time)]
         for name in dict.fromkeys(lasting + [name for name in optional if f"{name}.json" in sizes]):
             if cause := _damage(store, name, sizes, thorough or name in suspects):

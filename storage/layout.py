@@ -38,6 +38,11 @@ def surface(cycle: datetime | None) -> str:
     return "surface" if cycle is None else f"{cycle_folder(cycle)}/surface"
 
 
+def boundaries(cycle: datetime, member: int) -> str:
+    """What a global member's forecast keeps for the regional ensembles of other experiments."""
+    return f"{cycle_folder(cycle)}/boundaries/member-{member:03d}"
+
+
 def work_folder(cycle: datetime) -> str:
     """Members' forecasts and other products that nothing needs once the cycle is closed."""
     return f"{cycle_folder(cycle)}/work"

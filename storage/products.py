@@ -9,7 +9,7 @@ import io
 import json
 import uuid
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -85,6 +85,10 @@ class Product:
             contents[path] = content
         return contents
 
+    def batches(self, paths: Sequence[str]) -> Iterator[dict[str, bytes]]:
+        """The files a few at a time, so that a whole ensemble is never in memory."""
+        return (self.read(paths[first : first + 64]) for first in range(0, len(paths), 64))
+
     def table(self, name: str) -> pd.DataFrame:
         path = f"{name}.parquet"
         table = pd.read_parquet(io.BytesIO(self.read([path])[path]), use_threads=False)
@@ -92,10 +96,9 @@ class Product:
 
     def damage(self) -> str | None:
         """What is wrong with the product, if anything, found by reading all of it."""
-        paths = list(self.manifest)
         try:
-            for first in range(0, len(paths), 64):
-                self.read(paths[first : first + 64])
+            for _ in self.batches(list(self.manifest)):
+                pass
         except DamagedError as error:
             return str(error)
         return None

@@ -47,6 +47,7 @@ class Update(_Record):
     members: tuple[int, ...]  # those in the analysis, in the order of its member axis
     ensemble: Ref  # removed by retention in time
     summary: Ref  # means, spreads, tracks and feedback
+    refused: bool = False  # whether the guard refused the first try, so that this is the cautious one
     passes: tuple[PassRecord, ...] = ()
     failures: tuple[Failure, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -61,6 +62,7 @@ class Cycle(_Record):
     surface: Ref
     observations: Ref
     updates: tuple[Update, ...]  # the global analysis, then the regional ones in time order
+    boundaries: dict[int, Ref] = {}  # by member, with global.keep_boundaries
     warnings: tuple[str, ...] = ()
     forecast_due: bool = False
     seconds: float = 0.0
@@ -68,6 +70,11 @@ class Cycle(_Record):
     def last(self, system: System) -> Update | None:
         """The system's analysis at the cycle's own time."""
         return next((update for update in reversed(self.updates) if update.system == system), None)
+
+    @property
+    def lasting(self) -> list[Ref]:
+        """The products that retention never removes."""
+        return [self.observations, *(update.summary for update in self.updates), *self.boundaries.values()]
 
     @property
     def restarts(self) -> list[Ref]:

@@ -1,7 +1,5 @@
 """The report: what a store holds, gathered into one page."""
 
-import os
-import uuid
 from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
@@ -18,6 +16,7 @@ from storage.store import Store
 from tcda_core.config.experiment import Experiment
 from tcda_core.config.schema import flatten
 from tcda_core.config.times import short
+from tcda_core.formats.whole_file import whole_file
 from tcda_core.plots.canvas import png
 from tcda_core.plots.page import Page, Picture, Section, Table, html
 from tcda_core.plots.scores import errors_by_intensity, errors_by_lead
@@ -37,19 +36,9 @@ def default_path(store: Store) -> Path:
 
 
 def write_report(results: Results, path: Path, best: pd.DataFrame | None = None) -> None:
-    """`best` is a track table to verify against in place of the store's. The file appears whole or not at all."""
-    if path.is_dir():
-        raise StoreError(f"cannot write {path}: it is a folder")
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        partial.touch()  # before the work of drawing
+    """`best` is a track table to verify against in place of the store's."""
+    with whole_file(path) as partial:
         partial.write_text(html(report_page(results, best)), encoding="utf-8")
-        os.replace(partial, path)
-    except OSError as error:
-        raise StoreError(f"cannot write {path}: {error.strerror}") from None
-    finally:
-        if partial.exists():
-            partial.unlink()
 
 
 def report_page(results: Results, best: pd.DataFrame | None = None) -> Page:

@@ -8,7 +8,7 @@ from storage import layout
 from storage.records import Cycle
 from storage.results import Results
 from storage.store import Store
-from storage.urls import redact
+from tcda_core.config.credentials import redact
 from tcda_core.plots.canvas import png
 from tcda_core.plots.health import CHECKS, health_series, passes_in_place
 from tcda_core.plots.page import Picture, Section, Table

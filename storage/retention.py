@@ -44,8 +44,8 @@ def tidy_cycle(store: Store, experiment: Experiment, cycle: Cycle, latest: datet
     for_good = (bool(every) and not (cycle.time - experiment.start) % every) or _is_branch_point(store, cycle)
     for_now = latest - cycle.time < rules.recent_ensembles * CYCLE or forecast_pending(store, cycle)
     for_now = for_now or store.find(layout.impact_claim(cycle.time)) is not None
-    keep = [layout.cycle(cycle.time), cycle.observations.name, *(update.summary.name for update in cycle.updates)]
-    sweep(store, layout.cycle_folder(cycle.time), keep + [ref.name for ref in cycle.restarts if for_good or for_now])
+    keep = cycle.lasting + (cycle.restarts if for_good or for_now else [])
+    sweep(store, layout.cycle_folder(cycle.time), [layout.cycle(cycle.time), *(ref.name for ref in keep)])
     return for_now and not for_good
 
 

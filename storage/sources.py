@@ -14,7 +14,8 @@ from pathlib import Path
 from typing import Any
 
 from storage.errors import MissingInputError, StoreError
-from storage.urls import filesystem, is_remote, redact, with_retries
+from storage.urls import filesystem, is_remote, with_retries
+from tcda_core.config.credentials import redact
 from tcda_core.config.paths import fill_cycle
 
 CACHE_LIMIT_BYTES = 10 * 2**30

@@ -7,7 +7,7 @@ from typing import Any
 from storage import layout
 from storage.errors import DamagedError, StoreError
 from storage.files import Files
-from storage.products import Product, Ref, attempt_folder, commit, put
+from storage.products import Manifest, Product, Ref, attempt_folder, commit, put
 
 
 class Store:
@@ -60,6 +60,14 @@ class Store:
         """Write and commit a product."""
         folder = attempt_folder(ref.name)
         return commit(self.files, ref, folder, put(self.files, folder, contents), facts)
+
+    def copy(self, product: Product, ref: Ref, prefix: str = "") -> Ref:
+        """Commit the facts of a product of any store, and those of its files that begin with `prefix`."""
+        folder, paths = attempt_folder(ref.name), [path for path in product.manifest if path.startswith(prefix)]
+        manifest: Manifest = {}
+        for contents in product.batches(paths):
+            manifest |= put(self.files, folder, contents)
+        return commit(self.files, ref, folder, manifest, product.facts)
 
     def times(self, folder: str = layout.CYCLES) -> list[datetime]:
         """Every cycle that has a folder, finished or not."""

@@ -1,7 +1,6 @@
-"""Opening fsspec URLs, and naming them without their credentials."""
+"""Opening fsspec URLs, and trying requests to them again."""
 
 import errno
-import re
 import time
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -9,23 +8,17 @@ from typing import Any, TypeVar
 import fsspec
 
 from storage.errors import StoreError
+from tcda_core.config.credentials import redact
 
 T = TypeVar("T")
 
 ATTEMPTS = 6
-_USER = re.compile(r"(?<=://)[^/\s]*@")
-_QUERY = re.compile(r"(://[^\s?'\"]*)\?[^\s'\"]*")
 _LASTING = (ImportError, PermissionError, IsADirectoryError, NotADirectoryError, FileExistsError)
 _LASTING_CODES = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EFBIG, errno.EINVAL)
 
 
 def is_remote(url: str) -> bool:
     return "://" in url and not url.startswith(("file://", "local://"))
-
-
-def redact(text: str) -> str:
-    """The text with the user, password and query of every URL in it removed: signed links keep their secret there."""
-    return _QUERY.sub(r"\1", _USER.sub("", text))
 
 
 def filesystem(url: str, **options: Any) -> tuple[fsspec.AbstractFileSystem, str]:

@@ -2,7 +2,6 @@
 
 import contextlib
 import contextvars
-import logging
 import tempfile
 import threading
 import time
@@ -12,14 +11,13 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from storage.errors import StoreError
-from storage.urls import redact
 from tasks.context import Context
+from tcda_core.config.credentials import redact
 from tcda_core.errors import BlowUpError, DeadlineError, InputError
+from tcda_core.models.shorter_steps import with_shorter_steps
 
-log = logging.getLogger(__name__)
 T = TypeVar("T")
 
-STEP_FACTORS = (1.0, 0.5, 0.25)
 LOG_TAIL_BYTES = 2**20
 GRACE_SECONDS = 10.0  # for a forecast that is past its deadline to stop by itself
 
@@ -27,15 +25,10 @@ GRACE_SECONDS = 10.0  # for a forecast that is past its deadline to stop by itse
 FATAL = (StoreError, InputError)
 
 
-def with_shorter_steps(context: Context, forecast: Callable[[float], T], label: str) -> T:
-    """Run a forecast, and after each blow-up again with a shorter time step."""
+def attempt(context: Context, forecast: Callable[[float], T], label: str) -> T:
+    """Run a forecast within its time limit, and after each blow-up again with a shorter time step."""
     limit = context.experiment.execution.member_timeout_seconds
-    for factor in STEP_FACTORS[:-1]:
-        try:
-            return _watched(forecast, factor, limit)
-        except BlowUpError as error:
-            log.warning("%s: %s; trying again with a shorter time step", label, error)
-    return _watched(forecast, STEP_FACTORS[-1], limit)
+    return with_shorter_steps(lambda factor: _watched(forecast, factor, limit), label)
 
 
 def _watched(forecast: Callable[[float], T], factor: float, limit_seconds: float) -> T:

@@ -13,9 +13,9 @@ from prefect.client.schemas.filters import ArtifactFilter, ArtifactFilterKey
 
 from storage.products import product_key
 from storage.resume import last_finished
-from storage.urls import redact
 from tasks.context import Context
 from tasks.dashboard_pages import Recent, cycle_page, forecast_page, summary_page
+from tcda_core.config.credentials import redact
 from tcda_core.config.times import short
 from tcda_core.plots.page import Page, escape, markdown
 

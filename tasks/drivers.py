@@ -7,8 +7,9 @@ from typing import Any
 from storage.arrays import encode_dataset, read_dataset
 from storage.products import Ref
 from storage.store import Store
+from tcda_core.formats.cf_netcdf import dataset_atmosphere
 from tcda_core.models.atmosphere import Atmosphere
-from tcda_core.models.packing import pack_view, unpack_view
+from tcda_core.models.packing import pack_view
 
 
 def encode_driver(views: Sequence[Atmosphere]) -> tuple[dict[str, bytes], dict[str, Any]]:
@@ -27,7 +28,7 @@ def read_driver(
     times = [datetime.fromisoformat(time) for time in product.facts["driver_times"]]
     first = max((time for time in times if time <= first), default=times[0])
     last = min((time for time in times if time >= last), default=times[-1])
-    return [unpack_view(read_dataset(product, _group(time))) for time in times if first <= time <= last]
+    return [dataset_atmosphere(read_dataset(product, _group(time))) for time in times if first <= time <= last]
 
 
 def _group(time: datetime) -> str:

@@ -12,13 +12,14 @@ from prefect import task
 from storage import layout
 from storage.arrays import encode_dataset
 from storage.products import Ref, product_key, table_bytes
-from tasks.attempts import deadline, may_pass, model_folder, with_shorter_steps
+from tasks.attempts import attempt, deadline, may_pass, model_folder
 from tasks.context import Context
 from tasks.drivers import encode_driver, read_driver
 from tasks.memo import Memo
 from tasks.models import band_rows, model_of
 from tasks.plans import Pass
 from tasks.starting import Storms, donor, starting_state, starting_storms
+from tasks.stored_global import driven_region
 from tasks.storms import background_guesses
 from tcda_core.config.times import CYCLE, steps
 from tcda_core.models.nesting import crop
@@ -70,7 +71,7 @@ def forecast_member(context: Context, step: Pass, member: int, driver: Ref | Non
     if not context.store.holds(ref):
         label = f"{step.label} member {member}"
         context.store.save(
-            ref, *with_shorter_steps(context, lambda factor: _forecast(context, step, member, driver, factor), label)
+            ref, *attempt(context, lambda factor: _forecast(context, step, member, driver, factor), label)
         )
     return ref.name
 
@@ -88,6 +89,7 @@ def _forecast(
     boundaries = read_driver(context.store, driver, first, shared.slots[-1]) if driver else []
     start = starting_state(context, step, member, boundaries, shared.storms)
     driving = steps(window.start, step.drives_until, DRIVER_STEP) if step.drives_until else []
+    region = driven_region(context, step.drives)
     times = sorted({*shared.slots, *driving, *([early] if step.may_repeat else [])})
     centres = shared.centres.get(str(donor(context, step, member))) if step.previous else None
     observer = Observer(
@@ -103,8 +105,8 @@ def _forecast(
             time, view = valid_time(state), model.view(state)
             if time in shared.slots:
                 observer.add(view)
-            if step.drives is not None and time in driving:
-                driver_views.append(crop(view, model_of(context, step.drives).grid))
+            if region is not None and time in driving:
+                driver_views.append(crop(view, region))
             if step.may_repeat and time == early:
                 contents |= encode_dataset("early.zarr", state, rows)
             if time == window.time:

@@ -13,7 +13,7 @@ from storage import layout
 from storage.arrays import encode_dataset, read_dataset
 from storage.products import Ref, product_key, table_bytes
 from storage.records import Cycle, Update
-from tasks.attempts import may_pass, with_shorter_steps
+from tasks.attempts import attempt, may_pass
 from tasks.context import Context
 from tasks.long_forecast import domain_of, forecast_views
 from tasks.models import model_of
@@ -69,9 +69,9 @@ def forecast_winds(context: Context, question: Question, member: int) -> Ref:
             if update.system == system and view.time == question.later.time:
                 fields = {field: (("level", "y", "x"), getattr(view, field)) for field in ("u", "v", "log_pressure")}
                 return encode_dataset("winds.zarr", xr.Dataset(fields))
-        raise InputError(f"inputs.analyses does not reach {iso(question.later.time)}")
+        raise InputError(f"the regional boundaries do not reach {iso(question.later.time)}")
 
-    return ref if context.store.holds(ref) else context.store.save(ref, with_shorter_steps(context, forecast, name))
+    return ref if context.store.holds(ref) else context.store.save(ref, attempt(context, forecast, name))
 
 
 @task(cache_policy=NO_CACHE, task_run_name="{question.cycle.time:%Y-%m-%d %H}Z impact")

@@ -14,12 +14,14 @@ from storage.ensembles import read_mean, read_member
 from storage.products import Ref, table_bytes
 from storage.records import Cycle, Update
 from storage.retention import sweep
-from tasks.attempts import deadline, may_pass, model_folder, with_shorter_steps
+from tasks.attempts import attempt, deadline, may_pass, model_folder
 from tasks.context import Context
+from tasks.drivers import encode_driver
 from tasks.forecast import DRIVER_STEP
 from tasks.models import model_of
 from tasks.outside import has_analysis, outside_state, perturbed
 from tasks.plans import MEAN, Domain
+from tasks.stored_global import driven_region, forecast_boundaries
 from tasks.storms import ensemble_fixes
 from tcda_core.config.systems import System
 from tcda_core.config.times import CYCLE, iso, steps
@@ -56,17 +58,20 @@ def forecast_views(
             driver += [crop(view, grid)] if grid else []
             yield outer, view
     elif grid is not None:
-        for time in steps(cycle.time, end + (cycle.time - end) % CYCLE, CYCLE):
-            if not has_analysis(context, time):
-                log.warning(
-                    "the forecast from %s stops: there is no outside analysis for %s", iso(cycle.time), iso(time)
-                )
-                break
-            view = crop(outside_state(context, time), grid)
-            driver.append(view if member == MEAN else perturbed(context, view, member))
+        outside = forecast_boundaries if context.experiment.inputs.global_run else _analyses
+        for view in outside(context, cycle.time, end):
+            driver.append(crop(view, grid) if member == MEAN else perturbed(context, crop(view, grid), member))
     if inner is not None and len(driver) > 1:
         for view in _advance(context, cycle, inner, member, min(end, driver[-1].time), driver, step_factor, unanalysed):
             yield inner, view
+
+
+def _analyses(context: Context, start: datetime, end: datetime) -> Iterator[Atmosphere]:
+    for time in steps(start, end + (start - end) % CYCLE, CYCLE):
+        if not has_analysis(context, time):
+            log.warning("the forecast from %s stops: there is no outside analysis for %s", iso(start), iso(time))
+            return
+        yield outside_state(context, time)
 
 
 def _advance(
@@ -108,14 +113,12 @@ def forecast_long(context: Context, cycle: Cycle, member: int, name: str) -> Ref
     if context.store.holds(ref):
         return ref
     label = f"the forecast of {name} from {iso(cycle.time)}"
-    return context.store.save(
-        ref, with_shorter_steps(context, lambda factor: _track(context, cycle, member, factor), label)
-    )
+    return context.store.save(ref, *attempt(context, lambda factor: _track(context, cycle, member, factor), label))
 
 
-def _track(context: Context, cycle: Cycle, member: int, step_factor: float) -> dict[str, bytes]:
+def _track(context: Context, cycle: Cycle, member: int, step_factor: float) -> tuple[dict[str, bytes], dict[str, Any]]:
     settings, followers = context.experiment.forecast, {}
-    fixes = [fix_table()]
+    fixes, boundaries, box = [fix_table()], [], driven_region(context, None)
     contents: dict[str, bytes] = {}
     for update, view in forecast_views(context, cycle, member, settings.length_hours, step_factor):
         if update.system not in followers:
@@ -130,7 +133,10 @@ def _track(context: Context, cycle: Cycle, member: int, step_factor: float) -> d
                 )
         if member == MEAN and lead and settings.field_hours and lead % settings.field_hours == 0:
             contents |= encode_dataset(f"{update.system}-{lead:03d}.zarr", atmosphere_dataset(view))
-    return contents | {"tracks.parquet": table_bytes(join_fixes(map(fix_table, fixes)))}
+        if member == MEAN and box is not None:
+            boundaries.append(crop(view, box))
+    kept, facts = encode_driver(boundaries)
+    return contents | kept | {"tracks.parquet": table_bytes(join_fixes(map(fix_table, fixes)))}, facts
 
 
 @task(cache_policy=NO_CACHE, task_run_name="{cycle.time:%Y-%m-%d %H}Z commit forecasts")
@@ -142,10 +148,10 @@ def commit_forecasts(context: Context, cycle: Cycle, forecasts: Mapping[int, Ref
     if len(members):
         mean = ensemble_mean(members)
         tracks = join_fixes([tracks, mean.assign(technique=mean["technique"].str.replace("forecast", "ensemble"))])
+    facts: dict[str, Any] = {"lost": {member_name(member): cause for member, cause in lost.items()}}
     if MEAN in forecasts:
         control = store.open(forecasts[MEAN])
-        contents = control.read(control.manifest)
-    facts: dict[str, Any] = {"lost": {member_name(member): cause for member, cause in lost.items()}}
+        contents, facts = control.read(control.manifest), control.facts | facts
     ref = context.ref(layout.forecast(cycle.time), cycle.key)
     store.save(ref, contents | {"tracks.parquet": table_bytes(tracks)}, facts)
     sweep(store, layout.forecast_folder(cycle.time), [ref.name])

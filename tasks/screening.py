@@ -17,7 +17,8 @@ from tasks.models import model_of
 from tasks.plans import Pass
 from tcda_core.filters.inputs import ObservationSpace
 from tcda_core.filters.running_in_place import improvement, keep_pass, misfit
-from tcda_core.observations.online_qc import WINDS, passive_space, screen
+from tcda_core.observations.online_qc import passive_space, screen
+from tcda_core.observations.table import WINDS
 
 log = logging.getLogger(__name__)
 

@@ -15,14 +15,13 @@ from tasks.models import model_of
 from tasks.plans import Window
 from tcda_core.config.times import CYCLE, steps
 from tcda_core.models.grids import Grid
-from tcda_core.observations.reasons import WITHHELD
+from tcda_core.observations.reasons import OUTSIDE_WINDOW, WITHHELD
 from tcda_core.observations.table import OK, join_tables
 from tcda_core.observations.vitals import vitals_observations
 from tcda_core.observations.vortex.reported import vortex_observations
 
 log = logging.getLogger(__name__)
 
-OUTSIDE_WINDOW = "outside window"
 SLOT = timedelta(hours=1)
 
 

@@ -98,7 +98,8 @@ def _feedback(context: Context, outcome: Outcome, ensemble: Product) -> pd.DataF
         rows = read_space(screening, kind)[1]
         equivalents[rows] = analysis_equivalents(ensemble, kind, len(rows))
     background = feedback["value"] - feedback["background_departure"]
-    feedback = with_analysis(feedback, background.to_numpy(np.float32)[:, np.newaxis] + equivalents)
+    equivalents += background.to_numpy(np.float32)[:, np.newaxis]
+    feedback = with_analysis(feedback, equivalents, context.experiment.qc.vortex_quorum)
     first = context.store.open(outcome.first.screening).table("feedback")
     return feedback.assign(
         final_pass_departure=feedback["background_departure"],

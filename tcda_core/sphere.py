@@ -18,6 +18,11 @@ def unit_vectors(lat: ArrayLike, lon: ArrayLike) -> np.ndarray:
     return np.stack([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)], axis=-1)
 
 
+def direction(x: ArrayLike, y: ArrayLike, z: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """(lat, lon) toward which vectors of any length point, such as a mean of `unit_vectors`."""
+    return np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x))
+
+
 def distance(lat0: ArrayLike, lon0: ArrayLike, lat: ArrayLike, lon: ArrayLike) -> np.ndarray:
     """Great-circle distance."""
     chord = np.linalg.norm(unit_vectors(lat0, lon0) - unit_vectors(lat, lon), axis=-1)

@@ -57,7 +57,7 @@ def verify(
     scored = errors(fixes, truth, bins.value if bins else "knots")
     if scored.empty:
         raise InputError(f"no fix of {tracks} is of a storm and time that the best track has")
-    by = ["technique", "lead_hours", *(["intensity_bin"] if bins else [])]
+    by = ["technique", "lead_hours", *(["intensity"] if bins else [])]
     scores = summarize(scored, matched, by)
     show_table(scores if csv else scores[[*by, *SHOWN]], csv, longest=None)
 
@@ -76,13 +76,13 @@ def compare(
 
     from flows.cli import sources
     from flows.cli.terminal import show_table
-    from storage.urls import redact
+    from tcda_core.config.credentials import redact
     from tcda_core.verification import comparison
     from tcda_core.verification.scores import errors
 
     if len(stores) < 2:
         raise InputError("`tcda compare` needs two stores or more")
-    truth, by = _truth(stores[0], best), ["technique", "lead_hours", *(["intensity_bin"] if bins else [])]
+    truth, by = _truth(stores[0], best), ["technique", "lead_hours", *(["intensity"] if bins else [])]
     control, *others = (
         errors(sources.fixes_of(name, spin_up=False), truth, bins.value if bins else "knots") for name in stores
     )

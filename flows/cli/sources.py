@@ -10,7 +10,8 @@ from storage.results import Results
 from storage.sources import Source, fetch, locate
 from storage.store import Store
 from storage.tracks import read_all_tracks
-from storage.urls import is_remote, redact
+from storage.urls import is_remote
+from tcda_core.config.credentials import redact
 from tcda_core.errors import InputError
 
 

@@ -14,7 +14,7 @@ from rich.table import Table
 from rich.text import Text
 
 from flows.server import PACKAGES
-from storage.urls import redact
+from tcda_core.config.credentials import redact
 
 if TYPE_CHECKING:
     import pandas as pd

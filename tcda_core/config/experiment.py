@@ -12,7 +12,7 @@ from tcda_core.config.forecast import ForecastSettings
 from tcda_core.config.inputs import InputSettings
 from tcda_core.config.offline_qc import OfflineQcSettings
 from tcda_core.config.operations import BackfillSettings, RealTimeSettings
-from tcda_core.config.paths import Pattern
+from tcda_core.config.paths import Pattern, has_cycle
 from tcda_core.config.physics import PhysicsSettings
 from tcda_core.config.presets import PRESETS, merge
 from tcda_core.config.quality_control import QualityControlSettings
@@ -109,7 +109,11 @@ class Experiment(Settings):
             )
         if not self.systems:
             raise ValueError("global.enabled and regional.enabled are both false; turn one on")
-        if (self.global_.recenter or not self.global_.enabled) and not self.inputs.analyses:
+        if self.inputs.global_run and (self.global_.enabled or has_cycle(self.inputs.global_run)):
+            raise ValueError("inputs.global_run names one store, in place of the ensemble; set global.enabled = false")
+        if self.global_.keep_boundaries and self.regional.enabled:
+            raise ValueError("global.keep_boundaries is for a global run alone; set regional.enabled = false")
+        if self.needs_analyses and not self.inputs.analyses:
             cause = "global.recenter = true" if self.global_.enabled else "global.enabled = false"
             raise ValueError(f"{cause} needs outside analyses; name them in inputs.analyses")
         if self.inputs.initial_ensemble and not self.global_.enabled:
@@ -131,6 +135,11 @@ class Experiment(Settings):
 
     def system(self, system: System) -> GlobalSettings | RegionalSettings:
         return self.global_ if system == "global" else self.regional
+
+    @property
+    def needs_analyses(self) -> bool:
+        """Whether each cycle reads `inputs.analyses`."""
+        return self.global_.recenter if self.global_.enabled else not self.inputs.global_run
 
     @property
     def quorum(self) -> int:

@@ -32,6 +32,10 @@ class InputSettings(Settings):
     """Outside analyses, every 6 hours: the regional boundaries when there is no global ensemble, and what
     `global.recenter` centres on."""
 
+    global_run: Pattern | None = None
+    """The store of an experiment with `global.keep_boundaries`. With `global.enabled` off, its members drive this
+    regional ensemble, and its forecasts this one's."""
+
     terrain: Pattern | None = None
     """A relief file to use in place of the initial state's terrain."""
 

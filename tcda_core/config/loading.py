@@ -1,6 +1,7 @@
 """Reading an experiment file, and saying what is wrong with one."""
 
 import difflib
+import functools
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
@@ -9,13 +10,12 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from tcda_core.config.credentials import redact
 from tcda_core.config.experiment import Experiment
 from tcda_core.config.presets import merge
 from tcda_core.config.schema import dotted_keys
 from tcda_core.errors import InputError
 from tcda_core.formats.text import read_lines
-
-_URL_SECRET = re.compile(r"(?<=://)[^/\s]*@|\?[^\s'\"]*")
 
 
 def load_experiment(path: Path, overrides: Sequence[str] = ()) -> Experiment:
@@ -27,9 +27,12 @@ def load_experiment(path: Path, overrides: Sequence[str] = ()) -> Experiment:
         values = tomllib.loads("\n".join(lines) + "\n")
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}{_toml_hint(str(error), lines)}") from None
-    for override in overrides:
-        values = merge(values, _parse_override(override))
-    return validate({"name": path.stem[:80], **values}, str(path))
+    return validate({"name": path.stem[:80], **merge(values, parse_overrides(overrides))}, str(path))
+
+
+def parse_overrides(overrides: Sequence[str]) -> dict[str, Any]:
+    """Overrides as tables of keys. The last of a key wins."""
+    return functools.reduce(merge, map(_parse_override, overrides), {})
 
 
 def validate(values: Mapping[str, Any], source: str) -> Experiment:
@@ -43,7 +46,7 @@ def validate(values: Mapping[str, Any], source: str) -> Experiment:
 def _parse_override(override: str) -> dict[str, Any]:
     key, equals, text = override.partition("=")
     if not equals or not key.strip():
-        raise InputError(f"--set {_URL_SECRET.sub('', override)}: write it as key=value, such as --set members=10")
+        raise InputError(f"--set {redact(override)}: write it as key=value, such as --set members=10")
     try:
         value = tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
@@ -112,7 +115,7 @@ def _describe(problem: Any) -> str:
         return f"{key}: {message}" if key else message
     default = known[key].default if key in known else None
     hint = f" (the default is {default})" if isinstance(default, int | float) and not isinstance(default, bool) else ""
-    return f"{key} = {_URL_SECRET.sub('', repr(problem['input']))}: {message}{hint}"
+    return f"{key} = {redact(repr(problem['input']))}: {message}{hint}"
 
 
 def _nearest(word: str, choices: Sequence[str]) -> list[str]:

@@ -27,7 +27,11 @@ class GlobalSettings(GlobalGridSettings):
     """The global ensemble, which drives the regional one."""
 
     enabled: bool = True
-    """When off, the regional ensemble is driven by perturbed copies of `inputs.analyses`."""
+    """When off, the regional ensemble is driven by `inputs.global_run`, or perturbed copies of `inputs.analyses`."""
+
+    keep_boundaries: tuple[float, float, float, float] | None = None
+    """South, north, west and east, in degrees. A run with no regional ensemble keeps its members' forecasts over this
+    box, so that any number of regional experiments inside it can name it as their `inputs.global_run`."""
 
     recenter: bool = False
     """After each analysis, shift the ensemble so that its mean is that of `inputs.analyses`."""
@@ -40,6 +44,14 @@ class GlobalSettings(GlobalGridSettings):
 
     external: ExternalSettings | None = None
     """A model of your own, in place of the embedded one."""
+
+    @model_validator(mode="after")
+    def _is_a_box(self) -> Self:
+        if self.keep_boundaries is not None:
+            south, north, west, east = self.keep_boundaries
+            if not (-90.0 <= south < north <= 90.0 and (east - west) % 360.0 > 0.0):
+                raise ValueError("keep_boundaries must be [south, north, west, east], such as [0, 45, 100, 170]")
+        return self
 
 
 class RegionalSettings(RegionalGridSettings):

@@ -35,9 +35,6 @@ class HealthSettings(Settings):
     """Warn when the mean absolute surface-pressure tendency after an analysis is above this.
     Weather alone gives about 0.3 to 0.5."""
 
-    max_nonlinearity: float = Field(1.0, gt=0)
-    """Warn when the forecast from the mean is more than this many ensemble spreads from the mean of the forecasts."""
-
 
 class VerificationSettings(Settings):
     """How tracks are scored."""

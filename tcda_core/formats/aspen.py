@@ -9,7 +9,7 @@ from tcda_core.config.offline_qc import OfflineQcSettings
 from tcda_core.constants import FREEZING
 from tcda_core.errors import InputError
 from tcda_core.formats.level_rows import Columns, seconds_after
-from tcda_core.formats.netcdf_lock import NETCDF_LOCK
+from tcda_core.formats.locks import NETCDF_LOCK
 from tcda_core.formats.reading import Reading
 from tcda_core.formats.reported_levels import levels_table
 from tcda_core.observations.table import PLATFORMS

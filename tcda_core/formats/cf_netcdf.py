@@ -1,14 +1,13 @@
 """Any view of a state as CF netCDF."""
 
-import os
-import uuid
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from tcda_core.errors import InputError
-from tcda_core.formats.netcdf_lock import NETCDF_LOCK
+from tcda_core.formats.locks import NETCDF_LOCK
+from tcda_core.formats.whole_file import whole_file
 from tcda_core.models.atmosphere import VIEW_FIELDS, Atmosphere, ten_metre_factor
 from tcda_core.models.cf_attributes import ATTRIBUTES, LATITUDE, LONGITUDE
 from tcda_core.models.grids import RectilinearGrid
@@ -78,20 +77,11 @@ def _wind10_from_pressure_levels(view: Atmosphere) -> tuple[np.ndarray, np.ndarr
 
 def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
     """The file appears whole or not at all."""
-    path = Path(path)
-    if not path.parent.is_dir():
-        raise InputError(f"{path} cannot be written: there is no folder {path.parent}")
-    if path.exists() and not path.is_file():
-        raise InputError(f"{path} cannot be written: it is there already, and is no plain file")
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
     encoding: dict[str, dict[str, object]] = {str(name): {"_FillValue": None} for name in dataset.coords}
     if "time" in dataset.coords:
         encoding["time"] |= {"units": "seconds since 1970-01-01", "calendar": "proleptic_gregorian", "dtype": "float64"}
     try:
-        with NETCDF_LOCK:
+        with whole_file(Path(path)) as partial, NETCDF_LOCK:
             dataset.drop_encoding().to_netcdf(partial, engine="netcdf4", encoding=encoding)
-        os.replace(partial, path)
-    except (OSError, RuntimeError) as error:
-        raise InputError(f"{path} cannot be written: {getattr(error, 'strerror', None) or error}") from error
-    finally:
-        partial.unlink(missing_ok=True)
+    except RuntimeError as error:  # the netCDF library's own
+        raise InputError(f"{path} cannot be written: {error}") from error

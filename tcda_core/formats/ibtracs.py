@@ -10,8 +10,8 @@ import xarray as xr
 from tcda_core.constants import KNOT, NAUTICAL_MILE_KM
 from tcda_core.errors import InputError
 from tcda_core.formats import csv_cells
+from tcda_core.formats.locks import NETCDF_LOCK
 from tcda_core.formats.netcdf_file import open_netcdf
-from tcda_core.formats.netcdf_lock import NETCDF_LOCK
 from tcda_core.formats.track_records import Collector, TrackReading
 from tcda_core.formats.track_tables import Headings, drop_rows, find_headings, read_columns
 from tcda_core.tracking.fixes import QUADRANTS, RADII, THRESHOLDS_KT

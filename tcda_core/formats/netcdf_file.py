@@ -9,7 +9,7 @@ from pathlib import Path
 import xarray as xr
 
 from tcda_core.errors import InputError
-from tcda_core.formats.netcdf_lock import NETCDF_LOCK
+from tcda_core.formats.locks import NETCDF_LOCK
 
 CLASSIC_SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 NETCDF_SIGNATURES = (*CLASSIC_SIGNATURES, b"\x89HDF")

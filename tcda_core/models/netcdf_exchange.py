@@ -9,8 +9,8 @@ import xarray as xr
 from tcda_core.errors import ForecastError
 from tcda_core.formats.cf_netcdf import write_netcdf
 from tcda_core.formats.gridded.cf_axes import valid_times
+from tcda_core.formats.locks import NETCDF_LOCK
 from tcda_core.formats.netcdf_file import open_netcdf
-from tcda_core.formats.netcdf_lock import NETCDF_LOCK
 from tcda_core.models.protocol import Model, Run
 
 

@@ -5,17 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from tcda_core.formats.cf_netcdf import dataset_atmosphere
 from tcda_core.models.atmosphere import VIEW_FIELDS, Atmosphere, Surface
 from tcda_core.models.cf_attributes import ATTRIBUTES, LATITUDE, LONGITUDE
 from tcda_core.models.grids import RectilinearGrid, require_rectilinear
 
 _SURFACE_FIELDS = ("terrain", "land", "temperature")
 
-unpack_view = dataset_atmosphere
-
 
 def pack_view(view: Atmosphere) -> xr.Dataset:
+    """`cf_netcdf.dataset_atmosphere` gives it back."""
     return _pack(view, VIEW_FIELDS).assign_coords(time=np.datetime64(view.time, "s"))
 
 

@@ -35,7 +35,7 @@ def ensemble_statistics(
     return np.where(finite, mean, np.nan), np.where(finite, spread, np.nan), perturbations
 
 
-def with_analysis(feedback: pd.DataFrame, equivalents: np.ndarray, quorum: float = 0.5) -> pd.DataFrame:
+def with_analysis(feedback: pd.DataFrame, equivalents: np.ndarray, quorum: float) -> pd.DataFrame:
     """The feedback with the departure from, and the spread of, the analysis members' equivalents [p, K]."""
     mean, spread, _ = ensemble_statistics(feedback, equivalents, quorum)
     return feedback.assign(analysis_departure=feedback["value"].to_numpy() - mean, analysis_spread=spread)

@@ -12,11 +12,10 @@ from tcda_core.config.offline_qc import OfflineQcSettings, Superob, Thin
 from tcda_core.observations import ranges, reasons
 from tcda_core.observations.duplicates import find_duplicates
 from tcda_core.observations.keys import among, codes, group_numbers, seconds
-from tcda_core.observations.table import OK, join_tables
+from tcda_core.observations.table import OK, SURFACE_VARIABLES, join_tables
 from tcda_core.observations.thinning import superob, thin, thin_soundings
 
 SYNTHETIC_REPORT_TYPES = (111, 112, 210)
-_SURFACE_VARIABLES = ("ps", "slp", "u10", "v10")
 
 
 class _Verdicts:
@@ -74,7 +73,7 @@ def _check_ranges(table: pd.DataFrame, verdicts: _Verdicts) -> None:
     lat, lon, pressure, value = (table[name].to_numpy() for name in ("lat", "lon", "pressure", "value"))
     verdicts.reject(reasons.NO_TIME, np.isnat(table["time"].to_numpy()))
     verdicts.reject(reasons.NO_POSITION, ~(np.abs(lat) <= 90.0) | ~np.isfinite(lon))
-    aloft = ~among(table, "variable", *_SURFACE_VARIABLES)
+    aloft = ~among(table, "variable", *SURFACE_VARIABLES)
     verdicts.reject(reasons.NO_PRESSURE, aloft & np.isnan(pressure))
     possible = np.zeros(len(table), bool)
     for variable, (low, high) in ranges.VALUES.items():
@@ -131,7 +130,7 @@ def _reduce_density(table: pd.DataFrame, verdicts: _Verdicts, settings: OfflineQ
             verdicts.reject(reasons.SUPEROBBED, rows[averaged])
             verdicts.reject(reasons.THINNED, rows[thinned])
             superobs.append(means)
-    aloft = among(table, "platform", "sonde", "dropsonde") & ~among(table, "variable", *_SURFACE_VARIABLES)
+    aloft = among(table, "platform", "sonde", "dropsonde") & ~among(table, "variable", *SURFACE_VARIABLES)
     rows = np.flatnonzero(verdicts.ok & aloft)
     if len(rows) and settings.sounding_layer_hpa:
         columns = ["station", "variable", "time", "lat", "lon", "pressure", "quality_mark"]

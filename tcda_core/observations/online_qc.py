@@ -20,11 +20,10 @@ from tcda_core.filters.inputs import ObservationSpace
 from tcda_core.models.grids import Grid
 from tcda_core.observations.feedback import ensemble_statistics
 from tcda_core.observations.operators import UPPER_AIR
-from tcda_core.observations.table import OK
+from tcda_core.observations.table import OK, WINDS
 from tcda_core.observations.vitals import vitals_error
 from tcda_core.sphere import unit_vectors
 
-WINDS = ("u", "v", "u10", "v10")
 WHOLE_VORTEX = ("vitals", "vortex")
 HUGE = 1e18  # the filter works in float32, which cannot hold the square of much more
 

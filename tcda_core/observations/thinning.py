@@ -7,7 +7,7 @@ from tcda_core.config.offline_qc import Superob, Thin
 from tcda_core.constants import EARTH_RADIUS
 from tcda_core.observations.keys import among, codes, first_of_each, group_numbers, marks, seconds
 from tcda_core.observations.table import SURFACE_VARIABLES, WINDS
-from tcda_core.sphere import unit_vectors
+from tcda_core.sphere import direction, unit_vectors
 
 DENSE_SOUNDING_LEVELS = 150
 _KM_PER_DEGREE = np.radians(EARTH_RADIUS) / 1000.0
@@ -37,13 +37,13 @@ def superob(table: pd.DataFrame, settings: Superob) -> tuple[np.ndarray, np.ndar
     averaged = (count[group] > 1) & ~sheared
 
     first = first_of_each(group)
-    x, y, z = (mean(axis) for axis in unit_vectors(table["lat"].to_numpy(), table["lon"].to_numpy()).T)
+    lat, lon = direction(*map(mean, unit_vectors(table["lat"].to_numpy(), table["lon"].to_numpy()).T))
     time = seconds(table)
     shared = settings.error_correlation
     superobs = table.iloc[first].assign(
         time=(time[first] + np.rint(mean(time - time[first][group])).astype(np.int64)).astype("datetime64[s]"),
-        lat=np.degrees(np.arctan2(z, np.hypot(x, y))),
-        lon=np.degrees(np.arctan2(y, x)),
+        lat=lat,
+        lon=lon,
         pressure=mean(table["pressure"].to_numpy()),
         height=mean(table["height"].to_numpy()),
         value=mean(value),

@@ -23,6 +23,11 @@ STEP = 2500.0  # Pa; every reported level is a multiple
 FALL_SPEED, SEA_LEVEL_DENSITY = 11.5, 1.15  # m/s in air of that density
 
 
+def station_id(number: int) -> str:
+    """Of a flight's sondes: 0 goes into the eye, the next into the eyewall, and the rest around the storm."""
+    return f"SYND{number:03d}"
+
+
 def dropsondes(truth: Truth, network: NetworkSettings, rng: np.random.Generator) -> pd.DataFrame:
     """Rows with no value, each where and when it is measured, with its `release_time`, `_lat` and `_lon` beside."""
     eyewall, surrounding = network.eyewall_drops, network.surrounding_drops
@@ -34,7 +39,7 @@ def dropsondes(truth: Truth, network: NetworkSettings, rng: np.random.Generator)
         time = truth.time + timedelta(hours=int(hour))
         (north,), (east,) = positions_at(truth.fix, time)
         lat, lon = map(float, displace(north, east, radius * np.sin(bearing), radius * np.cos(bearing)))
-        release = {"station": f"SYND{number:03d}", "release_time": time, "release_lat": lat, "release_lon": lon}
+        release = {"station": station_id(number), "release_time": time, "release_lat": lat, "release_lon": lon}
         if not is_land(lat, lon):
             top = CORE_RELEASE if number <= eyewall else SURROUNDING_RELEASE
             levels += [release | level for level in fall(truth.inner_at(time), time, lat, lon, top)]

@@ -1,19 +1,22 @@
 """The run that stands for nature: a global model driving a finer regional one, in which a typhoon grows."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from functools import partial
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from tcda_core.config.quality_control import QualityControlSettings
-from tcda_core.config.times import CYCLE, steps
+from tcda_core.config.times import CYCLE, iso, steps
 from tcda_core.config.vortex import VortexSettings
 from tcda_core.models.atmosphere import Atmosphere, Surface
 from tcda_core.models.nesting import crop
 from tcda_core.models.protocol import Run
 from tcda_core.models.regional.model import RegionalModel
+from tcda_core.models.shorter_steps import with_shorter_steps
 from tcda_core.models.spectral.model import GlobalModel
 from tcda_core.models.vortex_seed import seed_vortex
 from tcda_core.observations.observer import Observer
@@ -76,9 +79,14 @@ def run_truth(case: Case, surface: Surface) -> Iterator[Truth]:
     for time in times:
         globe = [globe[-1], outer.view(next(ahead)), outer.view(next(ahead))]
         run = Run(driver=[crop(view, inner.grid) for view in globe], balance=time == times[0])
-        states = list(inner.advance(state, steps(time - HALF_WINDOW, time + HALF_WINDOW, HOUR), run))
+        states = with_shorter_steps(partial(_window, inner, state, time, run), f"the truth at {iso(time)}")
         state, region = states[-1], [inner.view(each) for each in states]
         fixes = [fixes[-1], *(follower.step(TrackerFields.from_atmosphere(view)) for view in region[3::3])]
         if time >= case.start:
             fix = with_motion(join_fixes(fixes[:2])).tail(1)
             yield Truth(time, globe, region, fix[fix["flag"] == "ok"].assign(init_time=time, lead_hours=0.0))
+
+
+def _window(model: RegionalModel, state: xr.Dataset, time: datetime, run: Run, step_factor: float) -> list[xr.Dataset]:
+    hours = steps(time - HALF_WINDOW, time + HALF_WINDOW, HOUR)
+    return list(model.advance(state, hours, replace(run, step_factor=step_factor)))

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from tcda_core.sphere import distance, unit_vectors
+from tcda_core.sphere import direction, distance, unit_vectors
 from tcda_core.tracking.fixes import RADII, fix_table
 
 CASE = ["storm", "technique", "init_time", "time"]
@@ -22,8 +22,7 @@ def ensemble_mean(member_fixes: pd.DataFrame) -> pd.DataFrame:
     vectors = pd.DataFrame(unit_vectors(fixes["lat"], fixes["lon"]), columns=["x", "y", "z"])
     fixes = pd.concat([fixes, vectors], axis=1).assign(on_edge=fixes["flag"] == "edge")
     cases = fixes.groupby(CASE, sort=False, dropna=False)
-    x, y, z = cases[["x", "y", "z"]].mean().to_numpy().T
-    lat, lon = np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x))
+    lat, lon = direction(*cases[["x", "y", "z"]].mean().to_numpy().T)
     case = cases.ngroup().to_numpy()
     squares = np.nan_to_num(distance(lat[case], lon[case], fixes["lat"], fixes["lon"]) / 1e3) ** 2
     found = cases["lat"].count()

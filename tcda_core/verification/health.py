@@ -39,7 +39,6 @@ class Health:
     innovations: int = 0
     """How many observations `spread_ratio` rests on."""
     pressure_tendency_hpa_per_hour: float = np.nan
-    nonlinearity: float = np.nan
 
 
 def member_health(fields: TrackerFields, lat: float, lon: float, settings: HealthSettings) -> MemberHealth:
@@ -140,10 +139,6 @@ def health_warnings(health: Health, settings: HealthSettings) -> list[str]:
         (
             health.pressure_tendency_hpa_per_hour > settings.max_pressure_tendency_hpa_per_hour,
             f"surface pressure is noisy after the analysis ({health.pressure_tendency_hpa_per_hour:.1f} hPa/h)",
-        ),
-        (
-            health.nonlinearity > settings.max_nonlinearity,
-            f"the forecast from the mean is {health.nonlinearity:.1f} spreads from the mean of the forecasts",
         ),
     ]
     return [sentence for wrong, sentence in checks if wrong]

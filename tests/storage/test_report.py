@@ -8,6 +8,7 @@ from storage.report import default_path, report_page, write_report
 from storage.report_observations import pooled
 from storage.results import Results
 from storage.store import Store
+from tcda_core.errors import InputError
 from tcda_core.plots.page import Table
 from tcda_core.verification.departures import departure_statistics
 from tests.storage.made_up_store import feedback, make_store
@@ -99,6 +100,6 @@ def test_refusals_name_the_cause_and_leave_no_file(tmp_path):
     results = Results(make_store(tmp_path / "store", cycles=0))
     with pytest.raises(StoreError, match="has no finished cycle"):
         write_report(results, tmp_path / "report.html")
-    with pytest.raises(StoreError, match=r"cannot write .*report.html: No such file"):
+    with pytest.raises(InputError, match=r"report.html cannot be written: there is no folder"):
         write_report(results, tmp_path / "absent" / "report.html")
     assert [path.name for path in tmp_path.iterdir()] == ["store"]

@@ -16,8 +16,8 @@ from tcda_core.formats.gridded.cf_axes import time_in_name
 from tcda_core.formats.gridded.field import Field
 from tcda_core.formats.gridded.grib import grib_fields
 from tcda_core.formats.gridded.netcdf import netcdf_fields
+from tcda_core.formats.locks import NETCDF_LOCK
 from tcda_core.formats.netcdf_file import NETCDF_SIGNATURES, open_netcdf
-from tcda_core.formats.netcdf_lock import NETCDF_LOCK
 from tcda_core.formats.wrf.fields import wrf_fields
 from tcda_core.formats.wrf.frames import Frames, is_wrf
 

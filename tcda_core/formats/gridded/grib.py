@@ -16,7 +16,7 @@ from tcda_core.formats.gridded.field import Axis, Field
 from tcda_core.formats.gridded.grib_framing import Spans, field_spans, join
 from tcda_core.formats.gridded.layout import Layout, layout_of_points, layout_of_reduced_rows
 from tcda_core.formats.gridded.names import ABOVE_GROUND
-from tcda_core.formats.netcdf_lock import ECCODES_LOCK
+from tcda_core.formats.locks import ECCODES_LOCK
 from tcda_core.models.projected_grid import ProjectedGrid
 
 MISSING = 1e30

@@ -14,7 +14,7 @@ from tcda_core.formats.gridded import cf_axes
 from tcda_core.formats.gridded.field import Axis, Field
 from tcda_core.formats.gridded.layout import Layout, layout_of_axes, layout_of_points
 from tcda_core.formats.gridded.names import ABOVE_GROUND, ALOFT, AT_GROUND, identify, plain_units, to_si
-from tcda_core.formats.netcdf_lock import NETCDF_LOCK
+from tcda_core.formats.locks import NETCDF_LOCK
 from tcda_core.models.projected_grid import ProjectedGrid
 
 logger = logging.getLogger(__name__)

@@ -12,7 +12,7 @@ from typing import IO, Any
 import eccodes
 import numpy as np
 
-from tcda_core.formats.netcdf_lock import ECCODES_LOCK
+from tcda_core.formats.locks import ECCODES_LOCK
 from tcda_core.formats.wmo_bufr import screening
 from tcda_core.formats.wmo_bufr.screening import CHANGE_REFERENCE, END_OF_REFERENCES
 

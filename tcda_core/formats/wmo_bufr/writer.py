@@ -10,7 +10,7 @@ import pandas as pd
 
 from tcda_core.constants import EPSILON, FREEZING
 from tcda_core.errors import InputError
-from tcda_core.formats.netcdf_lock import ECCODES_LOCK
+from tcda_core.formats.locks import ECCODES_LOCK
 from tcda_core.formats.wmo_bufr import descriptors as d
 from tcda_core.formats.wmo_bufr import levels as categories
 from tcda_core.formats.wmo_bufr.decoder import silence_eccodes

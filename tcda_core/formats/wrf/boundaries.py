@@ -10,8 +10,8 @@ import netCDF4
 import numpy as np
 
 from tcda_core.errors import InputError
+from tcda_core.formats.locks import NETCDF_LOCK
 from tcda_core.formats.netcdf_file import open_netcdf
-from tcda_core.formats.netcdf_lock import NETCDF_LOCK
 from tcda_core.formats.wrf.frames import TIME_FORMAT
 from tcda_core.formats.wrf.state import date_attributes, edited_copy, stamp
 

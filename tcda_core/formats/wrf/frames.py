@@ -12,8 +12,8 @@ import xarray as xr
 from tcda_core.errors import InputError
 from tcda_core.formats.gridded import cf_axes
 from tcda_core.formats.gridded.layout import is_rectilinear
+from tcda_core.formats.locks import NETCDF_LOCK
 from tcda_core.formats.netcdf_file import open_netcdf
-from tcda_core.formats.netcdf_lock import NETCDF_LOCK
 from tcda_core.models.grids import Grid, RectilinearGrid
 from tcda_core.models.projected_grid import ProjectedGrid
 

@@ -1,8 +1,6 @@
 """A model state out of a WRF file, and back into a copy of one."""
 
-import os
 import shutil
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
@@ -13,7 +11,8 @@ import numpy as np
 import xarray as xr
 
 from tcda_core.errors import InputError
-from tcda_core.formats.netcdf_lock import NETCDF_LOCK
+from tcda_core.formats.locks import NETCDF_LOCK
+from tcda_core.formats.whole_file import whole_file
 from tcda_core.formats.wrf.frames import TIME_FORMAT, Frames, open_frames
 from tcda_core.formats.wrf.variables import FOR_VIEW, STATE, moist_theta
 from tcda_core.models.protocol import valid_time
@@ -78,12 +77,8 @@ def date_attributes(time: datetime) -> dict[str, object]:
 @contextmanager
 def edited_copy(source: Path, path: Path) -> Iterator[netCDF4.Dataset]:
     """An open copy of `source`, which becomes `path` once the edits are done."""
-    partial = Path(path).with_name(f".{uuid.uuid4().hex}.partial")
-    try:
+    with whole_file(Path(path)) as partial:
         shutil.copyfile(source, partial)
         with NETCDF_LOCK, netCDF4.Dataset(partial, "r+") as file:
             file.set_auto_mask(False)
             yield file
-        os.replace(partial, path)
-    finally:
-        partial.unlink(missing_ok=True)

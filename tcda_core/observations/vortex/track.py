@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
-from tcda_core.sphere import offset, unit_vectors
+from tcda_core.sphere import direction, offset, unit_vectors
 
 
 class Track:
@@ -33,8 +33,7 @@ class Track:
         seconds = self._seconds(times)
         within = np.clip(seconds, self._knots[0], self._knots[-1])
         points = self._spline(within) + self._spline(within, 1) * (seconds - within)[..., np.newaxis]
-        x, y, z = np.moveaxis(points, -1, 0)
-        return np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x))
+        return direction(*np.moveaxis(points, -1, 0))
 
     def motion(self, start: datetime, end: datetime) -> np.ndarray:
         """The mean (east, north) velocity between two times (Wu et al. 2010, eq. 4)."""

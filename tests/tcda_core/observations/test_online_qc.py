@@ -155,6 +155,6 @@ def test_no_observations_is_an_ordinary_case():
 
 def test_the_analysis_adds_its_own_departure_and_spread():
     table = observations(value=4.0, variable="u", pressure=5e4)
-    feedback = with_analysis(screen(table, members(table), QC).feedback, members(table, 3.0, 0.5))
+    feedback = with_analysis(screen(table, members(table), QC).feedback, members(table, 3.0, 0.5), 0.5)
     columns = ["background_departure", "spread", "analysis_departure", "analysis_spread"]
     assert_allclose(feedback[columns], [[4.0, 1.0, 1.0, 0.5]], rtol=1e-6)

@@ -52,7 +52,6 @@ def test_spread_ratio_is_expected_over_actual():
         ({"spread_ratio": 0.2, "innovations": 100}, "innovations are 5.0 times"),
         ({"spread_ratio": 5.0, "innovations": 100}, "errors are 5.0 times"),
         ({"pressure_tendency_hpa_per_hour": 4.0}, "noisy"),
-        ({"nonlinearity": 2.0}, "from the mean"),
     ],
 )
 def test_each_fault_gives_its_one_warning(numbers, word):
