@@ -1,9 +1,11 @@
 import shutil
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 
+from flows.cli.main import main
 from flows.run import open_context, run_experiment
 from flows.server import prefect_server
 from storage.results import Results
@@ -78,3 +80,19 @@ def assert_same(reference):
         assert arrays(results) == arrays(reference)
 
     return check
+
+
+@pytest.fixture
+def tcda(monkeypatch, capsys):
+    """Returns standard output, or with `fails`, standard error."""
+
+    def call(*arguments, fails=False):
+        monkeypatch.setattr(sys, "argv", ["tcda", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        out, err = capsys.readouterr()
+        assert bool(ended.value.code) == fails, err
+        assert "Traceback" not in err
+        return err if fails else out
+
+    return call

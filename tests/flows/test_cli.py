@@ -3,30 +3,11 @@
 import csv
 import io
 import json
-import sys
 
 import pytest
 import xarray as xr
 
-from flows.cli.main import main
-
 FIX_COLUMNS = ["storm", "name", "technique", "init_time", "lead_hours", "time", "lat", "lon", "mslp_hpa", "vmax_kt"]
-
-
-@pytest.fixture
-def tcda(monkeypatch, capsys):
-    """Returns standard output, or with `fails`, standard error."""
-
-    def call(*arguments, fails=False):
-        monkeypatch.setattr(sys, "argv", ["tcda", *map(str, arguments)])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        out, err = capsys.readouterr()
-        assert bool(ended.value.code) == fails, err
-        assert "Traceback" not in err
-        return err if fails else out
-
-    return call
 
 
 def rows(text):
