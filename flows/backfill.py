@@ -62,6 +62,13 @@ def periods_of(context: Context) -> list[Context]:
     return periods
 
 
+def check_stores(season: Context, periods: Sequence[Context]) -> None:
+    """A period may have results of other settings before the season shows any."""
+    check_season(season.store, season.experiment)
+    for period in periods:
+        check_settings(period.store, period.experiment)
+
+
 def run_backfill(context: Context, prepare: Callable[[], None], only: int | None = None) -> int:
     """Finish the season, or its period of this number from 1, and return how many cycles that took.
 
@@ -70,12 +77,10 @@ def run_backfill(context: Context, prepare: Callable[[], None], only: int | None
     periods, settings = periods_of(context), context.experiment.backfill
     if only is not None and not 1 <= only <= len(periods):
         raise InputError(f"--period {only}: this season has {len(periods)}")
+    check_stores(context, periods)
     if settings.period_hours is None:
         return run_period(context)
     chosen = periods if only is None else [periods[only - 1]]
-    check_season(context.store, context.experiment)
-    for period in periods:
-        check_settings(period.store, period.experiment)
     unfinished = [period for period in chosen if last_finished(period.store) != period.experiment.end]
     for period in unfinished:
         if period.store.find_header() is None:

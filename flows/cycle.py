@@ -16,7 +16,7 @@ from prefect import flow
 from flows.members import progress
 from flows.update import Drivers, Finished, run_update
 from storage.products import Ref, product_key
-from storage.records import Cycle, Update, write_cycle
+from storage.records import Cycle, Failure, Update, write_cycle
 from storage.retention import discard_working_files
 from tasks.context import Context
 from tasks.dashboard import publish_cycle
@@ -64,15 +64,19 @@ def cycle_flow(context: Context, cycle: datetime, lineage: Lineage) -> Cycle:
     after = facts["after_analysis"]
     updates: list[Update] = []
     drivers: dict[int, Ref] = {}
+    lost: list[Failure] = []  # by a stored global run
     if experiment.global_.enabled:
         finished = _global(
             context, Window(Domain("global", surface), cycle, cycle, CYCLE), observations, lineage, regional, after
         )
         updates, drivers = [finished.update], finished.forecasts
+    elif regional is not None and experiment.inputs.global_run:
+        drivers, lost = fetch_boundaries(context, cycle, regional)
     elif regional is not None:
         drivers = _outside_drivers(context, cycle, regional, after)
     if regional is not None:
         updates += _regional(context, cycle, regional, observations, lineage, drivers)
+        updates[0] = updates[0].model_copy(update={"failures": (*lost, *updates[0].failures)})
     parent = lineage.previous.key if lineage.previous else None
     record = Cycle(
         time=cycle,
@@ -127,8 +131,6 @@ def _global(
 
 
 def _outside_drivers(context: Context, cycle: datetime, domain: Domain, after: bool) -> dict[int, Ref]:
-    if context.experiment.inputs.global_run:
-        return fetch_boundaries(context, cycle, domain)
     boundaries, members = prepare_boundaries(context, cycle, domain, after), range(context.experiment.members)
     futures = {member: perturb_boundaries.submit(context, boundaries, member) for member in members}
     return {member: future.result() for member, future in futures.items()}

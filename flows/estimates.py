@@ -19,11 +19,12 @@ from tcda_core.config.experiment import Experiment
 from tcda_core.config.systems import System
 from tcda_core.config.times import CYCLE
 from tcda_core.errors import InputError
+from tcda_core.models.nesting import MARGIN_POINTS
 from tcda_core.models.spectral.transform import gaussian_shape
 from tcda_core.sphere import offset
 from tcda_core.tracking.reports import reports
 
-# Fitted to runs on one core of an AMD EPYC; docs/backfill.md compares them with measurements. A cell is one point of
+# Fitted to runs on one core of an AMD EPYC; docs/backfill.md says how far to trust them. A cell is one point of
 # one level. Models step more often on a finer grid, so their cost is per cell, hour, and 1/km of spacing.
 MODEL_SECONDS: dict[System, float] = {"global": 7e-5, "regional": 3e-5}
 MEMBER_SECONDS = 6e-7  # per cell, member and pass: the filter, the operators and the store
@@ -62,6 +63,11 @@ def plan(context: Context) -> Plan:
             faults += [f"inputs.{setting}: no such file: {name}" for _, name in missing]
         except StoreError as error:
             faults.append(f"inputs.{setting}: {error}")
+    try:
+        if (global_run := context.global_run) is not None:
+            global_run.check(cycles)
+    except (InputError, StoreError) as error:
+        faults.append(str(error))
     return Plan(cycles, _regional_cycles(context, cycles), faults, list(finished.values())[1:])
 
 
@@ -81,6 +87,7 @@ def estimate(experiment: Experiment, plans: Sequence[Plan]) -> Estimate:
         seconds += count * _cycle_seconds(experiment, system, due)
         storage += cells * count * (updates * SUMMARY_BYTES + due * fields * FIELD_BYTES)
         storage += cells * min(kept, count) * (members + 2) * MEMBER_BYTES
+    storage += total * _boundary_bytes(experiment, due)
     seconds, basis = seconds / min(cores, together * members), "from the grid sizes"
     if measured := [value for work in plans for value in work.measured_seconds]:
         seconds, basis = (
@@ -96,6 +103,17 @@ def estimate(experiment: Experiment, plans: Sequence[Plan]) -> Estimate:
 def _cells(experiment: Experiment, system: System) -> int:
     shape = gaussian_shape(experiment.global_.truncation) if system == "global" else experiment.regional.shape
     return shape[0] * shape[1] * experiment.levels
+
+
+def _boundary_bytes(experiment: Experiment, forecasts: float) -> float:
+    """What `global.keep_boundaries` adds to one cycle, from which this share of long forecasts start."""
+    if experiment.global_.keep_boundaries is None:
+        return 0.0
+    south, north, west, east = experiment.global_.keep_boundaries
+    margin = (2 * MARGIN_POINTS + 2) * 120 / experiment.global_.truncation
+    share = min((north - south + margin) / 180, 1) * min(((east - west) % 360 + margin) / 360, 1)
+    views = 4 * experiment.members + forecasts * (experiment.forecast.length_hours / 3 + 1)  # one every 3 hours
+    return share * _cells(experiment, "global") * views * FIELD_BYTES
 
 
 def _cycle_seconds(experiment: Experiment, system: System, forecasts: float) -> float:

@@ -29,7 +29,8 @@ class Asked:
 def impact_flow(context: Context, asked: Asked) -> Ref:
     question = asked.question
     label, members = f"{short(question.cycle.time)} impact", (MEAN, BACKGROUND, *question.update.members)
-    done, lost = run_members(label, members, lambda member: forecast_winds.submit(context, question, member))
+    task = forecast_winds.with_options(retries=context.experiment.execution.retries)
+    done, lost = run_members(label, members, lambda member: task.submit(context, question, member))
     if MEAN in lost or BACKGROUND in lost or len(done) - 2 < context.experiment.quorum:
         raise QuorumError(f"{label}: too many forecasts failed; the first: {next(iter(lost.values()), 'none')}")
     ensemble = [(member, ref) for member, ref in done.items() if member >= 0]
@@ -40,6 +41,8 @@ def find_impact(context: Context, question: Question) -> Product:
     """The answer, computed unless the store has it. This may run while the experiment is cycling."""
     store, time, ref = context.store, question.cycle.time, question.ref(context)
     if not store.holds(ref):
+        if (global_run := context.global_run) is not None:
+            global_run.require_forecast(time, question.hours)
         store.save(Ref(layout.impact_claim(time), ref.key), {})
         try:
             if not can_restart_from(store, time):

@@ -10,7 +10,6 @@ from storage.sources import locate
 from storage.tracks import read_tracks
 from storage.urls import is_remote
 from tasks.context import Context
-from tasks.stored_global import check_global_run
 from tcda_core.config.credentials import redact
 from tcda_core.config.paths import fill_cycle, has_cycle
 from tcda_core.config.times import CYCLE, iso
@@ -63,8 +62,8 @@ def check_inputs(context: Context, cycles: Sequence[datetime]) -> None:
         if not any(map(has_cycle, context.patterns(setting))):
             with context.unless_unreadable(log.warning):
                 _check_tracks(context, setting, cycles)
-    if context.experiment.inputs.global_run:
-        check_global_run(context, cycles)
+    if (global_run := context.global_run) is not None:
+        global_run.check(cycles)
     if context.experiment.start + CYCLE in cycles:
         _check_initial_time(context)
 

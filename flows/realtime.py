@@ -26,7 +26,7 @@ from storage.resume import last_finished, sound_record
 from storage.retention import forecast_pending
 from tasks.context import Context
 from tcda_core.config.times import CYCLE, short
-from tcda_core.errors import TcdaError
+from tcda_core.errors import InputError, TcdaError
 
 progress = logging.getLogger("flows.progress")
 
@@ -35,6 +35,11 @@ POLL_SECONDS = 5.0  # between asking the server for runs that are due
 
 def live(context: Context) -> Context:
     """In real time no observation or track file, missing or corrupt, may stop the cycling."""
+    if context.experiment.inputs.global_run:
+        raise InputError(
+            "inputs.global_run is for past dates: real-time cycling does not wait for another store. "
+            "Cycle both ensembles here, with global.enabled = true"
+        )
     inputs = context.experiment.inputs.model_copy(update={"allow_missing": True, "allow_unreadable": True})
     return Context(context.experiment.model_copy(update={"inputs": inputs}), context.folder, context.url)
 

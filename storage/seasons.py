@@ -27,9 +27,9 @@ def check_season(store: Store, experiment: Experiment) -> None:
     check_settings(store, experiment)
     if (header := store.find_header()) is None:
         return
-    if PERIODS not in header and store.times():
-        raise StoreError(f"{store.label} holds one unbroken run; backfill.period_hours needs another --store")
     old, new = stored_experiment(store).backfill, experiment.backfill
+    if new.period_hours is not None and PERIODS not in header and store.times():
+        raise StoreError(f"{store.label} holds one unbroken run; backfill.period_hours needs another --store")
     divided = PERIODS in header and store.files.children(PERIODS)
     if divided and (old.period_hours, old.spin_up_hours) != (new.period_hours, new.spin_up_hours):
         raise StoreError(
@@ -53,7 +53,6 @@ def show_in_season(store: Store, start: datetime, times: Sequence[datetime]) -> 
     for time in times:
         if (cycle := read_cycle(period, time)) is None:
             continue
-        lasting = [cycle.observations.name, *(update.summary.name for update in cycle.updates)]
-        for name in (*lasting, layout.forecast(time), layout.cycle(time)):
+        for name in (*(ref.name for ref in cycle.lasting), layout.forecast(time), layout.cycle(time)):
             if (product := period.find(name)) is not None:
                 commit(store.files, product.ref, f"{folder}/{product.folder}", product.manifest, product.facts)

@@ -8,6 +8,7 @@ import numpy as np
 
 from storage import sources
 from storage.errors import StoreError
+from storage.global_run import GlobalRun
 from storage.header import stored_experiment
 from storage.products import Ref, product_key
 from storage.store import Store
@@ -35,6 +36,10 @@ class Context:
     @property
     def store(self) -> Store:
         return Store(self.url)
+
+    @property
+    def global_run(self) -> GlobalRun | None:
+        return GlobalRun(self.experiment, self.folder) if self.experiment.inputs.global_run else None
 
     def ref(self, name: str, *inputs: object) -> Ref:
         """A product of this experiment, made from these inputs."""

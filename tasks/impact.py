@@ -54,7 +54,6 @@ class Question:
 @task(
     cache_policy=NO_CACHE,
     task_run_name="{question.cycle.time:%Y-%m-%d %H}Z impact forecast {member}",
-    retries=2,
     retry_condition_fn=may_pass,
 )
 def forecast_winds(context: Context, question: Question, member: int) -> Ref:

@@ -58,8 +58,8 @@ def forecast_views(
             driver += [crop(view, grid)] if grid else []
             yield outer, view
     elif grid is not None:
-        outside = forecast_boundaries if context.experiment.inputs.global_run else _analyses
-        for view in outside(context, cycle.time, end):
+        stored = context.global_run
+        for view in forecast_boundaries(stored, cycle.time, end) if stored else _analyses(context, cycle.time, end):
             driver.append(crop(view, grid) if member == MEAN else perturbed(context, crop(view, grid), member))
     if inner is not None and len(driver) > 1:
         for view in _advance(context, cycle, inner, member, min(end, driver[-1].time), driver, step_factor, unanalysed):
@@ -104,7 +104,6 @@ def member_name(member: int) -> str:
 @task(
     cache_policy=NO_CACHE,
     task_run_name="{cycle.time:%Y-%m-%d %H}Z long forecast {name}",
-    retries=2,
     retry_delay_seconds=[1, 5],
     retry_condition_fn=may_pass,
 )

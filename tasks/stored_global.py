@@ -1,7 +1,7 @@
 """One global run for many regional experiments: the boundaries that it keeps, and their way into the others."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from datetime import datetime
 
 import numpy as np
@@ -9,16 +9,14 @@ from prefect import task
 from prefect.cache_policies import NO_CACHE
 
 from storage import layout
-from storage.errors import MissingInputError
-from storage.header import stored_experiment
+from storage.global_run import GlobalRun
 from storage.products import Ref
-from storage.records import Cycle, read_cycle
-from storage.store import Store
+from storage.records import Failure
 from tasks.context import Context
 from tasks.drivers import read_driver
 from tasks.models import model_of
 from tasks.plans import Domain
-from tcda_core.config.times import iso
+from tcda_core.config.times import iso, short
 from tcda_core.errors import InputError
 from tcda_core.models.atmosphere import Atmosphere
 from tcda_core.models.grids import Grid, RectilinearGrid
@@ -44,67 +42,36 @@ def keep_boundaries(context: Context, cycle: datetime, forecasts: Mapping[int, R
 
 
 @task(cache_policy=NO_CACHE, task_run_name="{cycle:%Y-%m-%d %H}Z boundaries of the stored global run")
-def fetch_boundaries(context: Context, cycle: datetime, domain: Domain) -> dict[int, Ref]:
-    """Copies of the boundaries of as many members as this experiment has, less those that the global run lost."""
-    source, store, grid = _source(context), context.store, model_of(context, domain).grid
-    box = stored_experiment(source).global_.keep_boundaries
-    kept = _record(source, cycle).boundaries
-    if box is not None and np.isnan(_box_grid(*box).locate(grid.lat, grid.lon)[0]).any():
+def fetch_boundaries(context: Context, cycle: datetime, domain: Domain) -> tuple[dict[int, Ref], list[Failure]]:
+    """Copies of the members' boundaries, and the members that the global run lost."""
+    source, grid = context.global_run, model_of(context, domain).grid
+    assert source is not None
+    if np.isnan(_box_grid(*source.box).locate(grid.lat, grid.lon)[0]).any():
         reach = [round(float(edge), 1) for edge in (grid.lat.min(), grid.lat.max(), grid.lon.min(), grid.lon.max())]
         raise InputError(
-            f"inputs.global_run: {source.label} kept boundaries for {list(box)}, and the regional domain of "
-            f"{iso(cycle)} reaches {reach}"
+            f"{source.label} kept boundaries for {list(source.box)}, and the regional domain of {iso(cycle)} "
+            f"reaches {reach}"
         )
-    work = layout.work_folder(cycle)
-    return {
-        member: store.copy(source.open(ref), context.ref(f"{work}/boundaries-{member:03d}", ref))
-        for member, ref in kept.items()
-        if member < context.experiment.members
+    work, lost = layout.work_folder(cycle), source.failures(cycle)
+    for failure in lost:
+        log.warning("%s: global member %d was lost %s", short(cycle), failure.member, failure.cause)
+    copies = {
+        member: context.store.copy(source.store.open(ref), context.ref(f"{work}/boundaries-{member:03d}", ref))
+        for member, ref in source.boundaries(cycle).items()
     }
+    return copies, lost
 
 
-def forecast_boundaries(context: Context, cycle: datetime, end: datetime) -> list[Atmosphere]:
+def forecast_boundaries(source: GlobalRun, cycle: datetime, end: datetime) -> list[Atmosphere]:
     """The stored run's forecast from its mean, as far toward `end` as it goes."""
-    source = _source(context)
-    forecast = source.find(layout.forecast(cycle))
-    kept = forecast is not None and forecast.facts.get("driver_times")
-    views = read_driver(source, forecast.ref, last=end) if forecast and kept else []
+    forecast = source.forecast(cycle)
+    views = [] if forecast is None else read_driver(source.store, forecast.ref, last=end)
     if not views or views[-1].time < end:
-        log.warning("the forecast from %s stops: that of %s does not reach %s", iso(cycle), source.label, iso(end))
+        label = source.store.label
+        log.warning("the forecast from %s stops: that of %s does not reach %s", iso(cycle), label, iso(end))
     return views
 
 
-def check_global_run(context: Context, cycles: Sequence[datetime]) -> None:
-    """Refuse a stored run that cannot drive these cycles, or that has yet to make forecasts that are needed."""
-    source, experiment = _source(context), context.experiment
-    stored = stored_experiment(source)
-    if stored.global_.keep_boundaries is None:
-        raise InputError(f"inputs.global_run: {source.label} was run without global.keep_boundaries")
-    if stored.members < experiment.members:
-        raise InputError(f"inputs.global_run: {source.label} has {stored.members} members, not {experiment.members}")
-    for time in cycles:
-        _record(source, time)
-        length = stored.forecast.length_hours if source.find(layout.forecast(time)) else 0
-        if experiment.forecast.is_due(time) and length < experiment.forecast.length_hours:
-            raise InputError(
-                f"inputs.global_run: {source.label} has no forecast of {experiment.forecast.length_hours} h from "
-                f"{iso(time)}; let it finish, or give this experiment its forecast.length_hours and interval_hours"
-            )
-
-
-def _source(context: Context) -> Store:
-    source = Store(context.patterns("global_run")[0])
-    if source.find_header() is None:
-        raise MissingInputError(f"inputs.global_run: {source.label} is not a tcda store; run that experiment first")
-    return source
-
-
-def _record(source: Store, time: datetime) -> Cycle:
-    record = read_cycle(source, time)
-    if record is None or not record.boundaries:
-        raise MissingInputError(f"inputs.global_run: {source.label} has no boundaries for the cycle of {iso(time)}")
-    return record
-
-
 def _box_grid(south: float, north: float, west: float, east: float) -> Grid:
-    return RectilinearGrid([south, north], west + np.linspace(0.0, (east - west) % 360.0, 4))
+    """With many columns, or a wide box would pass for one that goes round the Earth."""
+    return RectilinearGrid([south, north], west + np.linspace(0.0, (east - west) % 360.0, 361))
