@@ -34,7 +34,11 @@ def sweep(store: Store, folder: str, keep: Iterable[str]) -> None:
 
 
 def forecast_pending(store: Store, cycle: Cycle) -> bool:
-    return cycle.forecast_due and store.find(layout.forecast(cycle.time)) is None
+    """One whose marker is damaged must be made again too."""
+    try:
+        return cycle.forecast_due and store.find(layout.forecast(cycle.time)) is None
+    except DamagedError:
+        return True
 
 
 def tidy_cycle(store: Store, experiment: Experiment, cycle: Cycle, latest: datetime) -> bool:

@@ -50,6 +50,14 @@ def test_changed_bytes_in_an_old_mean_are_found_by_the_check_and_rebuilt_from_fr
     assert (run.computed, find_damage(finished.store, thorough=True)) == (1, [])
 
 
+@pytest.mark.parametrize("pattern", ["forecast.*/tracks.parquet", "forecast.json"])
+def test_a_damaged_forecast_is_made_again_without_its_cycle(finished, run, reference, pattern):
+    (path,) = Path(run.store).glob(f"forecasts/*/{pattern}")
+    path.write_bytes(path.read_bytes()[:20])
+    assert run().tracks.equals(reference.tracks)
+    assert (run.computed, find_damage(finished.store, thorough=True)) == (0, [])
+
+
 def test_damage_too_far_from_an_ensemble_names_the_cycle_to_restart_from(finished, run, monkeypatch, assert_same):
     monkeypatch.setattr(resume, "MOST_RERUNS", 0)
     for update in finished.updates("global")[1:]:
