@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from flows.run import open_context, run_experiment
-from flows.server import prefect_server
+from flows.server import announce_dashboard, prefect_server
 from flows.truths import make_cases
 from storage.header import check_settings
 from storage.sources import home
@@ -43,7 +43,7 @@ def run_demo(case: Case, store: str) -> Demo:
         return _cycle(case, folder, store, free_store)
     threading.Thread(target=_compile_models, daemon=True).start()
     with prefect_server() as dashboard:  # held throughout, so that it starts once
-        progress.info("Dashboard: %s", dashboard)
+        announce_dashboard(dashboard)
         make_cases({folder: case}, experiment_keys(case)["name"])
         return _cycle(case, folder, store, free_store)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from flows.history import sole_run
 from flows.preflight import check_inputs
-from flows.server import PAGES, prefect_server, trim_results
+from flows.server import announce_dashboard, prefect_server
 from storage import layout
 from storage.branch import branch
 from storage.errors import DamagedError, StoreError
@@ -16,6 +16,7 @@ from storage.lock import exclusive
 from storage.records import Cycle
 from storage.resume import cycles_to_run, first_time, last_finished, sound_record, unsettled
 from storage.retention import apply_retention, forecast_pending, remove_folder, untidy_cycles
+from storage.seasons import PERIODS
 from storage.sources import trim_cache
 from storage.store import Store
 from tasks.context import Context
@@ -24,7 +25,6 @@ from tcda_core.config.paths import resolve
 from tcda_core.config.times import CYCLE, short
 
 log = logging.getLogger(__name__)
-progress = logging.getLogger("flows.progress")
 
 AfterCycle = Callable[[Cycle, int], None]  # given each computed cycle, and how many are left
 AwaitInputs = Callable[[datetime], list[str]]  # returns when a cycle may start, with notes on what has not come
@@ -53,7 +53,7 @@ def run_experiment(
     store, experiment = context.store, context.experiment
     check_settings(store, experiment)
     header = store.find_header()
-    if header is not None and "periods" in header:
+    if header is not None and PERIODS in header:
         raise StoreError(f"{store.label} is a season of independent periods; go on with it by `tcda backfill`")
     if header is None and branch_from is None and await_inputs is None:
         check_inputs(context, experiment.cycles(until))  # before anything is written
@@ -93,7 +93,7 @@ def _resume(
         if await_inputs is None:
             check_inputs(context, [time for time in sorted(todo) if records[time] is None])
         with prefect_server() as dashboard, sole_run(store):
-            progress.info("Dashboard: %s  Maps and scores: %s", dashboard, dashboard + PAGES)
+            announce_dashboard(dashboard)
             computed = _cycle(context, records, todo, untidy, after_cycle, await_inputs)
     if latest := last_finished(store):
         apply_retention(store, experiment, untidy, latest)
@@ -112,6 +112,7 @@ def _cycle(
     from flows.cycle import Lineage, cycle_flow
     from flows.forecasts import ForecastQueue
     from flows.workers import start_workers
+    from tasks.result_cache import trim_results
 
     store, experiment = context.store, context.experiment
     previous, computed = sound_record(store, min(records) - CYCLE), 0

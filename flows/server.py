@@ -7,7 +7,9 @@ One server serves every tcda command of a user. Each command holds a shared lock
 import base64
 import contextlib
 import fcntl
+import functools
 import json
+import logging
 import os
 import socket
 import subprocess
@@ -20,6 +22,8 @@ from storage.sources import home
 from tcda_core.config.credentials import redact
 from tcda_core.errors import TcdaError
 
+progress = logging.getLogger("flows.progress")
+
 RECORD = "tcda-server.json"
 CLIENTS = "tcda-clients.lock"
 ALIVE = "tcda-server.lock"
@@ -27,7 +31,6 @@ STARTING = "tcda-starting.lock"
 DEFAULT_PORT = 4200
 PAGES = "/v2/artifacts"  # the maps and scores, which Prefect's own menu does not lead to
 START_SECONDS = 240.0
-RESULT_SECONDS = 3600.0
 PACKAGES = ("tcda_core", "storage", "tasks", "flows")
 
 _ENVIRONMENT = {
@@ -86,6 +89,12 @@ def prefect_server(port: int | None = None) -> Iterator[str]:
                 yield api.removesuffix("/api")
         finally:
             del os.environ["PREFECT_API_URL"]
+
+
+@functools.cache
+def announce_dashboard(address: str) -> None:
+    """Once for each address, however many experiments this process runs."""
+    progress.info("Dashboard: %s  Maps and scores: %s", address, address + PAGES)
 
 
 def _own_server(folder: Path, port: int | None) -> str:
@@ -164,13 +173,3 @@ def api_status(api: str, path: str = "health") -> int | None:
     except (httpx.HTTPError, httpx.InvalidURL):
         return None
     return reply.status_code
-
-
-def trim_results() -> None:
-    """Remove tcda's old entries from Prefect's cache, which would gain one for every forecast of a season."""
-    from prefect.settings import get_current_settings
-
-    for path in Path(get_current_settings().results.local_storage_path).glob("tcda-*"):
-        with contextlib.suppress(OSError):
-            if time.time() - path.stat().st_mtime > RESULT_SECONDS:
-                path.unlink()

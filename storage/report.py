@@ -53,20 +53,16 @@ def report_page(results: Results, best: pd.DataFrame | None = None) -> Page:
     scored = scored[scored["lead_hours"].gt(0) | scored["technique"].str.endswith("analysis")]
     scores = in_reading_order(summarize(scored, experiment.verification.matched))
     systems = [system for system in reversed(experiment.systems) if results.updates(system)]
-    facts = {system: [results.store.open(u.summary).facts for u in results.updates(system)] for system in systems}
-    health: dict[str, pd.DataFrame] = {
-        system: pd.DataFrame(fact["health"] for fact in facts[system]).assign(
-            time=[update.time for update in results.updates(system)]
-        )
-        for system in systems
+    used = {
+        system: [results.store.open(u.summary).facts["used"] for u in results.updates(system)] for system in systems
     }
     of_storms = storm_sections(results, storms)
     sections = [
         *of_storms[:1],
         _score_section(experiment, storms, scored, scores),
         *of_storms[1:],
-        *(system_section(results, system, [fact["used"] for fact in facts[system]]) for system in systems),
-        health_section(results, health),
+        *(system_section(results, system, used[system]) for system in systems),
+        health_section(results, {system: results.health(system) for system in systems}),
         _settings_section(experiment),
     ]
     first, last, count = results.cycles[0].time, results.cycles[-1].time, len(results.cycles)

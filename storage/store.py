@@ -69,6 +69,6 @@ class Store:
             manifest |= put(self.files, folder, contents)
         return commit(self.files, ref, folder, manifest, product.facts)
 
-    def times(self, folder: str = layout.CYCLES) -> list[datetime]:
+    def times(self) -> list[datetime]:
         """Every cycle that has a folder, finished or not."""
-        return [time for time in map(layout.parse_cycle, self.files.children(folder)) if time is not None]
+        return [time for time in map(layout.parse_cycle, self.files.children(layout.CYCLES)) if time is not None]

@@ -11,13 +11,14 @@ from prefect import task
 
 from storage import layout
 from storage.arrays import encode_dataset
-from storage.products import Ref, product_key, table_bytes
+from storage.products import Ref, table_bytes
 from tasks.attempts import attempt, deadline, may_pass, model_folder
 from tasks.context import Context
 from tasks.drivers import encode_driver, read_driver
 from tasks.memo import Memo
 from tasks.models import band_rows, model_of
 from tasks.plans import Pass
+from tasks.result_cache import result_key
 from tasks.starting import Storms, donor, starting_state, starting_storms
 from tasks.stored_global import driven_region
 from tasks.storms import background_guesses
@@ -29,7 +30,6 @@ from tcda_core.tracking.fields import TrackerFields
 from tcda_core.tracking.guesses import find_with_guesses
 
 DRIVER_STEP = timedelta(hours=3)
-CACHE_PREFIX = "tcda-"
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,13 +52,11 @@ def forecast_ref(context: Context, step: Pass, member: int, driver: Ref | None) 
 
 
 def _cache_key(_run: Any, parameters: dict[str, Any]) -> str:
-    """Built by hand: Prefect's own drops what it cannot hash, and would serve one pass from another's cache."""
-    return CACHE_PREFIX + product_key(parameters["context"].store.label, forecast_ref(**parameters))
+    return result_key(parameters["context"].store, forecast_ref(**parameters))
 
 
 @task(
     task_run_name="{step.label} member {member}",
-    retries=2,
     retry_delay_seconds=[1, 5],
     retry_condition_fn=may_pass,
     cache_key_fn=_cache_key,

@@ -22,10 +22,15 @@ from tcda_core.tracking.reports import active_storms, reports
 log = logging.getLogger(__name__)
 
 
-def ensemble_fixes(context: Context, update: Update, kind: str = "analysis") -> pd.DataFrame:
-    """The ensemble's own fixes at one update."""
+def ensemble_fixes(context: Context, update: Update) -> pd.DataFrame:
+    """The ensemble's own fixes in one analysis."""
     tracks = context.store.open(update.summary).table("tracks")
-    return tracks[(tracks["technique"] == f"{update.system}-{kind}") & tracks["member"].isna()]
+    return tracks[(tracks["technique"] == f"{update.system}-analysis") & tracks["member"].isna()]
+
+
+def named(fixes: pd.DataFrame, storm: str) -> pd.DataFrame:
+    """The fixes of the storm with this ATCF id or name, in any letter case."""
+    return fixes[(fixes["storm"].str.upper() == storm.upper()) | (fixes["name"].str.upper() == storm.upper())]
 
 
 def background_guesses(context: Context, step: Pass) -> list[pd.DataFrame]:
@@ -71,8 +76,7 @@ def regional_domain(
 def _followed(storms: pd.DataFrame, follow: str) -> pd.DataFrame:
     if follow.lower() == "strongest":
         return storms.sort_values(["vmax_kt", "time"], ascending=[False, True], kind="stable").head(1)
-    wanted = follow.upper()
-    return storms[(storms["storm"].str.upper() == wanted) | (storms["name"].str.upper() == wanted)].head(1)
+    return named(storms, follow).head(1)
 
 
 def _coming(context: Context, cycle: datetime, observations: Ref) -> pd.DataFrame:
