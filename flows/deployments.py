@@ -10,7 +10,7 @@ from prefect import flow
 
 from flows import realtime
 from flows.backfill import run_backfill
-from flows.cli.run import finish
+from flows.cli.ending import finish
 from flows.cli.terminal import show_logs
 from flows.run import open_context
 from tasks.context import Context

@@ -29,7 +29,7 @@ def backfill(
     experiment = load_experiment(file, overrides or ())
 
     from flows.backfill import periods_of, run_backfill
-    from flows.cli.run import finish
+    from flows.cli.ending import NOTHING_COMPUTED, finish
     from flows.cli.terminal import resumable, say, show_logs
     from flows.run import open_context
 
@@ -40,21 +40,20 @@ def backfill(
     with resumable():
         computed = run_backfill(context, show_logs, period)
     if not computed:
-        say("Every cycle is in the store already; none was computed.")
+        say(NOTHING_COMPUTED)
     finish(context if period is None else periods_of(context)[period - 1], report=period is None)
 
 
 def _show_plan(context: "Context", periods: "Sequence[Context]") -> None:
     from rich.filesize import decimal
 
-    from flows.backfill import duration, end_of, scored_times
+    from flows.backfill import check_stores, duration, end_of, scored_times
     from flows.cli.terminal import say
     from flows.estimates import estimate, plan
-    from storage.header import check_settings
     from tcda_core.config.times import short
 
     experiment = context.experiment
-    check_settings(context.store, experiment)
+    check_stores(context, periods)
     plans = [plan(period) for period in periods]
     say(f"{experiment.name}: {len(scored_times(experiment))} scored cycles up to {short(end_of(experiment))}", "bold")
     for number, (period, work) in enumerate(zip(periods, plans, strict=True), 1):
@@ -67,7 +66,9 @@ def _show_plan(context: "Context", periods: "Sequence[Context]") -> None:
         say(fault, "yellow")
     if not faults:
         say("No input is missing.")
-    elif not experiment.inputs.allow_missing:
+    elif not experiment.inputs.allow_missing and any(
+        f.startswith(("inputs.observations", "inputs.vitals")) for f in faults
+    ):
         say("inputs.allow_missing = true lets cycles go on without observation and vitals files.")
     cost = estimate(experiment, plans)
     say(f"Time: about {duration(cost.seconds)} on {cost.cores} cores, {cost.basis}")

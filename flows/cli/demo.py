@@ -14,7 +14,7 @@ STORE = "tcda-demo.tcda"
 
 def demo(store: StoreOption = None) -> None:
     """Make a synthetic typhoon and cycle it. It needs no data and no network, and takes a few minutes."""
-    from flows.cli.run import show_errors, show_places
+    from flows.cli.ending import NOTHING_COMPUTED, show_errors, show_places
     from flows.cli.terminal import resumable, say, show_table
     from flows.demo import run_demo
     from tcda_core.simulation.presets import DEMO
@@ -23,7 +23,7 @@ def demo(store: StoreOption = None) -> None:
     with resumable():
         made = run_demo(DEMO, store or STORE)
     if not made.computed:
-        say("Every cycle is in the store already; none was computed.")
+        say(NOTHING_COMPUTED)
     say("")
     show_errors(made.assimilating)
     say("")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from flows.cli.options import Csv, Grid, StoreArgument
+from flows.cli.options import Csv, GridOption, StoreArgument
 from tcda_core.errors import InputError
 
 if TYPE_CHECKING:
@@ -39,13 +39,16 @@ NEEDS = {
 def diagnose(
     store: StoreArgument,
     score: Annotated[Score, typer.Argument(help="What to compute.")] = Score.DEPARTURES,
-    grid: Annotated[Grid | None, typer.Option(help="By default the regional one, where there is one.")] = None,
+    grid: GridOption = None,
     reference: Annotated[
         str | None, typer.Option(metavar="PATTERN", help="For steering: analyses to verify by, with {cycle:...}.")
     ] = None,
     csv: Csv = False,
 ) -> None:
     """Departures from observations, steering-flow error, the vortex's fit, and the ensemble's health."""
+    if reference and score != Score.STEERING:
+        raise InputError(f"--reference is for steering, not {score.value}")
+
     import functools
 
     from flows.cli.terminal import show_table

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from flows.cli.options import Grid, StoreArgument, time_option
+from flows.cli.options import GridOption, StoreArgument, time_option
 from tcda_core.errors import InputError
 
 
@@ -27,7 +27,7 @@ def export(
     feedback: Annotated[
         Path | None, typer.Option(metavar="OUT", help="Write the observations' feedback as CSV.")
     ] = None,
-    grid: Annotated[Grid | None, typer.Option(help="By default the regional one, where there is one.")] = None,
+    grid: GridOption = None,
     product: Annotated[Product, typer.Option(help="What --netcdf writes.")] = Product.ANALYSIS,
 ) -> None:
     """Write fields, tracks or feedback for other tools."""

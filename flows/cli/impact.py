@@ -8,9 +8,10 @@ from typing import Annotated
 
 import typer
 
-from flows.cli.options import Csv, Grid, StoreArgument, time_option
+from flows.cli.options import Csv, GridOption, StoreArgument, time_option
 from tcda_core.errors import InputError
 
+OUTER_KM = 1500.0
 LISTED = ["time", "lat", "lon", "pressure", "variable", "platform", "station", "innovation_used", "impact"]
 
 
@@ -31,19 +32,24 @@ def impact(
     by: Annotated[Grouping, typer.Option(help="What to sum by.")] = Grouping.PLATFORM,
     storm: Annotated[str | None, typer.Option(metavar="ID", help="Measure error in a ring about this storm.")] = None,
     inner_km: Annotated[float, typer.Option(min=0, help="The ring's inner radius. Yang et al. use 500.")] = 0.0,
-    outer_km: Annotated[float, typer.Option(min=1, help="The ring's outer radius.")] = 1500.0,
-    grid: Annotated[Grid | None, typer.Option(help="By default the regional one, where there is one.")] = None,
+    outer_km: Annotated[float, typer.Option(min=1, help="The ring's outer radius.")] = OUTER_KM,
+    grid: GridOption = None,
     figure: Annotated[Path | None, typer.Option("--map", metavar="OUT.png", help="Draw the impacts on a map.")] = None,
     csv: Csv = False,
 ) -> None:
     """Estimate how much each observation of a cycle changed a forecast's error. Negative means it helped."""
+    if storm is None and (inner_km, outer_km) != (0.0, OUTER_KM):
+        raise InputError("--inner-km and --outer-km give a ring about a storm; name it with --storm")
+    if inner_km >= outer_km:
+        raise InputError(f"--inner-km {inner_km:g} must be less than --outer-km {outer_km:g}")
+
     from flows.cli.terminal import note, show_table, spinner
     from flows.impact import find_impact
     from storage.results import Results
     from storage.store import Store
     from tasks.context import stored_context
     from tasks.impact import Question
-    from tasks.storms import ensemble_fixes
+    from tasks.storms import ensemble_fixes, named
     from tcda_core.config.times import iso
     from tcda_core.filters.impact import summarize_impact
 
@@ -57,7 +63,7 @@ def impact(
     center = None
     if storm is not None:
         fixes = ensemble_fixes(context, later).dropna(subset="lat")
-        found = fixes[(fixes["storm"].str.upper() == storm.upper()) | (fixes["name"].str.upper() == storm.upper())]
+        found = named(fixes, storm)
         if found.empty:
             raise InputError(
                 f"--storm {storm}: the storms at {iso(later.time)} are {', '.join(fixes['storm']) or 'none'}"

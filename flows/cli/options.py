@@ -24,6 +24,9 @@ class Grid(StrEnum):
     GLOBAL = "global"
 
 
+GridOption = Annotated[Grid | None, typer.Option(help="By default the regional one, where there is one.")]
+
+
 def time_option(text: str, option: str) -> datetime:
     from tcda_core.config.times import parse_time
 

@@ -10,7 +10,7 @@ def serve(file: ExperimentFile, store: StoreOption = None, overrides: Overrides 
     experiment = load_experiment(file, overrides or ())
 
     from flows import realtime
-    from flows.cli.run import finish
+    from flows.cli.ending import finish
     from flows.cli.terminal import say, show_logs
     from flows.clock import now
     from flows.run import open_context

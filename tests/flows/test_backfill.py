@@ -1,5 +1,6 @@
 """Seasons: spin-up, independent periods, the dry run, and the example files."""
 
+import shutil
 from datetime import datetime
 from pathlib import Path
 
@@ -11,8 +12,10 @@ from flows.cli.main import app
 from flows.preflight import needed_inputs
 from flows.run import open_context
 from storage.errors import StoreError
+from storage.header import ChangedSettingsError
 from storage.integrity import find_damage
 from storage.results import Results
+from storage.seasons import claim_season
 from storage.store import Store
 from tcda_core.config.loading import load_experiment
 from tcda_core.errors import InputError
@@ -55,6 +58,23 @@ def test_a_season_of_periods_reads_as_one_store_without_the_spin_ups(run):
         run(*PERIODS, *CHEAP)
     with pytest.raises(StoreError, match=r"was divided with backfill\.period_hours = 6"):
         run_backfill(context_of(run.file, *PERIODS, *CHEAP, "backfill.period_hours=12", store=run.store), lambda: None)
+
+
+def test_an_unbroken_run_cannot_be_divided(tcda, reference, case):
+    arguments = ["backfill", case, "--store", reference.store.label, "--set", PERIODS[0], "--set", "end=2020090912"]
+    assert "holds one unbroken run" in tcda(*arguments, fails=True)
+    assert "holds one unbroken run" in tcda(*arguments, "--dry-run", fails=True)
+
+
+def test_a_season_keeps_the_settings_of_a_period_that_it_does_not_show_yet(reference, case, tmp_path):
+    settings, store = ["backfill.period_hours=18"], tmp_path / "season"
+    season = context_of(case, *settings, store=store)
+    claim_season(season.store, season.experiment, season.folder)
+    shutil.copytree(reference.store.label, periods_of(season)[0].url)
+    with pytest.raises(ChangedSettingsError, match=r"periods/2020090900 was made with other settings:\n  seed"):
+        run_backfill(context_of(case, *settings, "seed=99", store=store), lambda: None)
+    with pytest.raises(StoreError, match=r"was divided with backfill\.period_hours = 18"):
+        run_backfill(context_of(case, store=store), lambda: None)
 
 
 def test_scores_leave_out_the_spin_up(finished, run):
