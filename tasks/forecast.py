@@ -122,7 +122,7 @@ def _share(context: Context, step: Pass) -> _Shared:
     selection, grid = context.store.open(step.selection), model_of(context, step.window.domain).grid
     table, slots = selection.table("observations"), [datetime.fromisoformat(time) for time in selection.facts["slots"]]
     regional = context.experiment.regional
-    if regional.vortex.motion and step.window.interval < CYCLE and step.number == 0:
+    if (regional.vortex.motion or regional.vortex.monitor) and step.window.interval < CYCLE and step.number == 0:
         slots.insert(0, step.window.start)  # so that a storm's motion is measured over the whole of each forecast
     centres = context.store.open(step.previous.summary).facts["centres"] if step.previous else {}
     guesses = background_guesses(context, step)

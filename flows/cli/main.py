@@ -16,6 +16,7 @@ from flows.cli import (
     impact,
     init,
     report,
+    reproduce,
     run,
     scores,
     serve,
@@ -42,6 +43,7 @@ COMMANDS = (
     diagnose.diagnose,
     impact.impact,
     export.export,
+    reproduce.reproduce,
 )
 for command in COMMANDS:
     app.command()(command)
@@ -72,7 +74,7 @@ def main() -> None:
     try:
         app(prog_name="tcda")
     except (TcdaError, OSError, MemoryError) as error:
-        from storage.urls import redact
+        from tcda_core.config.credentials import redact
 
         if isinstance(error, OSError) and error.strerror:
             message = f"{error.filename}: {error.strerror}" if error.filename else error.strerror

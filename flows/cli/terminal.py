@@ -57,6 +57,11 @@ def show_logs() -> None:
     logging.getLogger("flows.progress").setLevel(logging.DEBUG)
 
 
+def hide(logger: str) -> None:
+    """Keep a logger's records from the terminal. The dashboard still gets them."""
+    _HANDLER.addFilter(lambda record: record.name != logger)
+
+
 @contextlib.contextmanager
 def spinner() -> Iterator[None]:
     with _ERRORS.status("starting") as _HANDLER.status:

@@ -109,8 +109,10 @@ class Experiment(Settings):
             )
         if not self.systems:
             raise ValueError("global.enabled and regional.enabled are both false; turn one on")
-        if self.inputs.global_run and (self.global_.enabled or has_cycle(self.inputs.global_run)):
-            raise ValueError("inputs.global_run names one store, in place of the ensemble; set global.enabled = false")
+        if self.inputs.global_run and self.global_.enabled:
+            raise ValueError("inputs.global_run takes the place of the global ensemble; set global.enabled = false")
+        if has_cycle(self.inputs.global_run or ""):
+            raise ValueError("inputs.global_run names one store for every cycle, so it can have no {cycle} field")
         if self.global_.keep_boundaries and self.regional.enabled:
             raise ValueError("global.keep_boundaries is for a global run alone; set regional.enabled = false")
         if self.needs_analyses and not self.inputs.analyses:

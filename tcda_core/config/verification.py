@@ -40,15 +40,11 @@ class VerificationSettings(Settings):
     """How tracks are scored."""
 
     matched: bool = False
-    """Score only the cases that every technique has. By default each is scored on all of its own."""
+    """The report and the dashboard score only the cases that every technique has, and not each on all of its own."""
 
     intensity_bins: IntensityBins = "knots"
-    """`knots` splits the best-track wind at 63 and 96 kt (Holt 2014); `categories` into Saffir–Simpson
-    categories up to 1, 2–3 and 4–5 (Holt et al. 2015)."""
-
-    independent_positions: bool = False
-    """Treat successive position errors as independent in the paired test, as Holt (2014) does.
-    This overstates significance."""
+    """The report's bins. `knots` splits the best-track wind at 63 and 96 kt (Holt 2014); `categories` into
+    Saffir–Simpson categories up to 1, 2–3 and 4–5 (Holt et al. 2015)."""
 
     storm_box_km: float = Field(500.0, gt=0, le=5000)
     """Half the side of the box that moves with a storm, for departure statistics."""

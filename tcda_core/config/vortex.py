@@ -14,6 +14,8 @@ class VortexSettings(Settings):
     """Assimilate the centre's motion."""
     profile: bool = False
     """Assimilate the azimuthal-mean tangential 10 m wind out to 400 km."""
+    monitor: bool = False
+    """Give departures, and so Wu's scores, to the kinds that are off, without assimilating them."""
     position_error_km: float = Field(20.0, gt=0, le=1000)
     """The error of each component of the position at the cold start."""
     final_position_error_km: float = Field(13.0, gt=0, le=1000)
@@ -39,4 +41,4 @@ class VortexSettings(Settings):
 
     @property
     def enabled(self) -> bool:
-        return self.position or self.motion or self.profile
+        return self.position or self.motion or self.profile or self.monitor

@@ -1,6 +1,7 @@
 """Opening a netCDF file that may be damaged, from any thread."""
 
 import math
+import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -37,7 +38,7 @@ def open_netcdf(path: Path, label: str) -> Iterator[xr.Dataset]:
 
 def _check_whole(path: Path, label: str) -> None:
     """The netCDF library reads the lost end of a classic file as zeros, so compare its size with its header's claim."""
-    with path.open("rb") as file:
+    with open(path, "rb") as file:
         signature = file.read(4)
         if signature not in CLASSIC_SIGNATURES:
             return
@@ -76,5 +77,5 @@ def _check_whole(path: Path, label: str) -> None:
     if in_records and 0 < records < 2 ** (8 * wide) - 1:
         record = sum(size + -size % 4 for _, size in in_records) if len(in_records) > 1 else in_records[0][1]
         needed = max(needed, sum(max(in_records)) + (records - 1) * record)
-    if path.stat().st_size < needed:
-        raise InputError(f"{label} is incomplete: it has {path.stat().st_size:,} bytes of {needed:,}")
+    if os.path.getsize(path) < needed:
+        raise InputError(f"{label} is incomplete: it has {os.path.getsize(path):,} bytes of {needed:,}")

@@ -175,7 +175,8 @@ def _profile(category: int, header: Columns, block: Records) -> Columns:
     """Levels at their own time and place, which are given outright or as displacements from the launch."""
     north, east = block.first(*d.LATITUDE_DISPLACEMENT), block.first(*d.LONGITUDE_DISPLACEMENT)
     lat, lon = block.first(*d.LATITUDE), block.first(*d.LONGITUDE)
-    placed = ~np.isnan(north + east).all() or (~np.isnan(lat + lon).all() and not isinstance(block, Reports))
+    drifts = np.nan_to_num(np.hypot(north, east)).any()  # zeros all the way down say no more than blanks do
+    placed = drifts or (~np.isnan(lat + lon).all() and not isinstance(block, Reports))
     levels = _aircraft(block) if category == UPPER_AIR else _sounding(block)
     pressure = levels["pressure"]
     lon = np.where(np.isnan(lon), header["lon"] + _fill_gaps(east, pressure), lon)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tcda_core.config.vortex import VortexSettings
+from tcda_core.observations.reasons import WITHHELD
 from tcda_core.observations.table import OK, observation_table
 from tcda_core.observations.vortex.track import Track
 from tcda_core.observations.vortex.willoughby import NoProfileError, Profile, fit_profile, profile_error
@@ -46,7 +47,7 @@ def vortex_observations(
             notes += [f"{label}: {omission}" for omission in omissions]
         elif timedelta(0) < time - fixes["time"].iloc[0] and time - fixes["time"].iloc[-1] <= 4 * REACH:
             notes.append(f"{label}: no vortex observations, as no report is near enough in time")
-    table = pd.DataFrame(rows, columns=["lat", "lon", "variable", "value", "error", "station", "radius"])
+    table = pd.DataFrame(rows, columns=["lat", "lon", "variable", "value", "error", "station", "radius", "offline_qc"])
     return observation_table(table.astype({"radius": float}).assign(time=time, platform="vortex")), notes
 
 
@@ -64,28 +65,31 @@ def _storm_rows(
     fixes: pd.DataFrame, winds: pd.DataFrame | None, time: datetime, settings: VortexSettings, elapsed: timedelta
 ) -> tuple[list[dict[str, Any]], list[str]]:
     track, lag = Track(fixes), timedelta(hours=settings.motion_hours)
-    rows: list[tuple[str, float, float, float]] = []
+    rows: list[tuple[str, float, float, float, bool]] = []
     omissions = []
-    if settings.position:
+    if settings.position or settings.monitor:
         drift = settings.motion_error_ms * max((time - fixes["time"].iloc[-1]).total_seconds(), 0.0)
         error = np.hypot(position_error(elapsed, settings), drift)
-        rows += [(name, 0.0, error, np.nan) for name in ("position_east", "position_north")]
-    if settings.motion and time - lag < fixes["time"].iloc[0]:
+        rows += [(name, 0.0, error, np.nan, settings.position) for name in ("position_east", "position_north")]
+    wants_motion = settings.motion or settings.monitor
+    if wants_motion and time - lag < fixes["time"].iloc[0]:
         omissions.append(f"no motion, as the track is under {settings.motion_hours:g} h old")
-    elif settings.motion:
+    elif wants_motion:
         motion = zip(("motion_east", "motion_north"), track.motion(time - lag, time), strict=True)
-        rows += [(name, speed, settings.motion_error_ms, np.nan) for name, speed in motion]
-    if settings.profile:
+        rows += [(name, speed, settings.motion_error_ms, np.nan, settings.motion) for name, speed in motion]
+    if settings.profile or settings.monitor:
         try:
             speeds = _profile_at(fixes, ring_means(winds, track, time), time, settings).wind(RADII_KM)
         except NoProfileError as reason:
             omissions.append(f"no wind profile, as {reason}")
         else:
             samples = zip(speeds, settings.profile_error_factor * profile_error(speeds), RADII_KM, strict=True)
-            rows += [("tangential_wind", speed, error, 1e3 * radius) for speed, error, radius in samples]
+            rows += [("tangential_wind", speed, error, 1e3 * km, settings.profile) for speed, error, km in samples]
     lat, lon = map(float, track.position(time))
     keys = ("variable", "value", "error", "radius")
-    return [dict(zip(keys, row, strict=True), lat=lat, lon=lon) for row in rows], omissions
+    return [
+        dict(zip(keys, row, strict=True), lat=lat, lon=lon, offline_qc=OK if used else WITHHELD) for *row, used in rows
+    ], omissions
 
 
 def position_error(elapsed: timedelta, settings: VortexSettings) -> float:

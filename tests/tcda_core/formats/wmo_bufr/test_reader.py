@@ -235,8 +235,9 @@ def test_dropsonde_with_positions_by_level(bufr):
     assert humidity["offline_qc"].tolist() == ["ok", "out_of_range"]  # a dew point of −243 °C
 
 
-def test_dropsonde_without_positions_follows_its_winds(bufr):
-    path = dropsonde(bufr)
+@pytest.mark.parametrize("shifts", [{}, {"latitudeDisplacement": [0.0] * 3, "longitudeDisplacement": [0.0] * 3}])
+def test_dropsonde_without_positions_follows_its_winds(bufr, shifts):
+    path = dropsonde(bufr, **shifts)
     splash = checked(path).query("variable == 'ps'").iloc[0]
     seconds = (splash["time"] - pd.Timestamp("2008-09-10 06:30")).total_seconds()
     assert 2700 / 15 < seconds < 2700 / 12

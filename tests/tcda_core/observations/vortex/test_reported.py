@@ -129,3 +129,10 @@ def test_sinlakus_stale_wind_radii_do_not_hide_its_intensity(data):
 def test_nicoles_early_reports_give_no_profile(data):
     wind, notes = real_profile(data / "tcvitals/combined_tcvitals.2019-2024.dat", "AL172022", datetime(2022, 11, 8, 6))
     assert wind.empty and "371 km" in notes[0]
+
+
+def test_monitored_kinds_are_the_same_rows_withheld():
+    assimilated, _ = vortex_observations(reports(), None, NOON, ALL)
+    monitored, _ = vortex_observations(reports(), None, NOON, VortexSettings(position=True, monitor=True))
+    pd.testing.assert_frame_equal(monitored.drop(columns="offline_qc"), assimilated.drop(columns="offline_qc"))
+    assert list(monitored["offline_qc"]) == ["ok"] * 2 + ["withheld"] * 31

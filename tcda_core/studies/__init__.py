@@ -1,0 +1,1 @@
+"""The papers' comparisons as simulation experiments: one file for each study, and what they share."""

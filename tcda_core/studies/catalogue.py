@@ -1,0 +1,16 @@
+"""The studies, by name."""
+
+from tcda_core.errors import InputError
+from tcda_core.studies import dropsondes, recommended, resolution, robust_qc, running_in_place, vortex
+from tcda_core.studies.study import Study
+
+STUDIES = {
+    module.STUDY.name: module.STUDY
+    for module in (resolution, robust_qc, running_in_place, dropsondes, vortex, recommended)
+}
+
+
+def find_study(name: str) -> Study:
+    if name not in STUDIES:
+        raise InputError(f"there is no study {name!r}; choose from {', '.join(STUDIES)}")
+    return STUDIES[name]

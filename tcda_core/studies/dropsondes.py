@@ -1,0 +1,80 @@
+"""How should eyewall dropsondes be weighted? (Bonavita et al. 2017, section 4)"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tcda_core.config.presets import merge
+from tcda_core.studies.measures import HOURS, OF_EACH_CYCLE, REFUSED, by_hour, count
+from tcda_core.studies.setting import CORE_SONDES, CYCLES, SPIN_UP_CYCLES, SPIN_UP_HOURS, global_run
+from tcda_core.studies.study import Arm, Finding, Measure, Outcome, Study
+
+_ECMWF = {
+    "regional": {"shape": [56, 56], "follow": "strongest"},
+    "qc": {"preset": "ecmwf-adaptive"},
+    "offline_qc": {"dropsonde_drift": False},
+}
+_FIXED = {"qc": {"dropsonde": {"rule": "first-guess", "limit": 100.0}}}
+_GLOBAL = global_run(42, [4, 32, 116, 153])
+_SPIN_UP = Arm("drops-spin-up", SPIN_UP_CYCLES, merge(_ECMWF, _FIXED), driver=_GLOBAL)
+
+
+def _arm(name: str, keys: dict[str, Any]) -> Arm:
+    return Arm(f"drops-{name}", CYCLES, merge(_ECMWF, keys), _SPIN_UP, _GLOBAL)
+
+
+def _core_winds(outcome: Outcome) -> pd.DataFrame:
+    """Each level's `value` and `background_departure`, by component, whether or not it was assimilated.
+
+    The first flight after the spin-up is left out: it meets the same background in every arm.
+    """
+    rows = outcome.feedback.query("platform == 'dropsonde' and variable in ('u', 'v')")
+    rows = rows[rows["station"].isin(CORE_SONDES) & (rows["hours"] > SPIN_UP_HOURS + 6)].astype({"variable": str})
+    keys = ["hours", "station", "pressure"]
+    winds = rows.pivot_table(["value", "background_departure"], keys, "variable", observed=True)
+    return winds.rename_axis([HOURS, *keys[1:]])
+
+
+def _speed_departures(outcome: Outcome) -> pd.Series:
+    winds = _core_winds(outcome)
+    observed, background = winds["value"], winds["value"] - winds["background_departure"]
+    return np.hypot(observed["u"], observed["v"]) - np.hypot(background["u"], background["v"])
+
+
+def _pressure_bias(outcome: Outcome) -> pd.Series:
+    return by_hour(outcome.errors[outcome.errors["kind"] == "analysis"], "mslp_error_hpa")
+
+
+_SPEED = Measure("scatter of O−B, wind speed (m/s)", _speed_departures, "std")
+_U = Measure("scatter of O−B, u (m/s)", lambda outcome: _core_winds(outcome)["background_departure", "u"], "std")
+_WEAKNESS = Measure("analysis pressure bias (hPa)", _pressure_bias, relative=False)
+_LOST = count("members lost", "members_lost")
+_DOUBLE = Measure(
+    "share of members with two centres", lambda outcome: by_hour(outcome.updates, "double_centre_share"), relative=False
+)
+
+STUDY = Study(
+    "dropsondes",
+    "Bonavita et al. (2017)",
+    "Adapting the errors of dropsonde winds to their innovations improves the next background and ends failed "
+    "analyses, without the weak storms that blacklisting gives. The drift correction is tcda's addition.",
+    {
+        "fixed error": _arm("fixed", _FIXED),
+        "blacklisted": _arm("blacklisted", {**_FIXED, "offline_qc": {"blacklist": CORE_SONDES}}),
+        "adaptive error": _arm("adaptive", {}),
+        "adaptive, with drift": _arm("drift", {"offline_qc": {"dropsonde_drift": True}}),
+    },
+    [_SPEED, _U, _WEAKNESS, *OF_EACH_CYCLE, REFUSED, _LOST, _DOUBLE],
+    [
+        Finding(_SPEED, "adaptive error", "fixed error", "0.90 to 0.95", 0.925),
+        Finding(_U, "adaptive error", "fixed error", "0.90 to 0.95", 0.925),
+        Finding(REFUSED, "adaptive error", "fixed error", "no more failures"),
+        Finding(_WEAKNESS, "blacklisted", "fixed error", "weaker storms"),
+        Finding(_WEAKNESS, "adaptive error", "blacklisted", "deeper storms"),
+        Finding(_U, "adaptive, with drift", "adaptive error", "proposed, not tested"),
+    ],
+    [_WEAKNESS, OF_EACH_CYCLE[0]],
+    case="core",
+    after_hours=SPIN_UP_HOURS,
+)

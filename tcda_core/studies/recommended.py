@@ -1,0 +1,44 @@
+"""Do the papers' methods add up? An arm that none of them had, against tcda's defaults."""
+
+import pandas as pd
+from scipy import stats
+
+from tcda_core.studies.measures import (
+    BACKGROUND_POSITION,
+    BACKGROUND_PRESSURE,
+    BY_LEAD,
+    OF_EACH_CYCLE,
+    REFUSED,
+    forecast_error,
+)
+from tcda_core.studies.setting import SPIN_UP_HOURS, after_spin_up
+from tcda_core.studies.study import Finding, Measure, Outcome, Study
+
+_ADAPTIVE = {"running_in_place": {"mode": "adaptive"}}
+COMBINATION = {"regional": {**_ADAPTIVE, "vortex": {"position": True, "motion": True}}}
+
+# Analyses have seen the reports, so they do not count.
+_FORECASTS = [forecast_error(quantity, 24, 48, 72) for quantity in ("position", "pressure")]
+_DECISIVE = [BACKGROUND_POSITION, BACKGROUND_PRESSURE, *_FORECASTS]
+
+
+def _overall(outcome: Outcome) -> pd.Series:
+    return pd.Series([stats.gmean([measure.cases(outcome).mean() for measure in _DECISIVE])])
+
+
+OVERALL = Measure("geometric mean of the background and forecast errors", _overall)
+
+STUDY = Study(
+    "recommended",
+    "no paper",
+    "Robust quality control, vortex observations and adaptive running in place together, against the defaults, which "
+    "have the first and the last. Every observation is used, the eyewall dropsondes too.",
+    {
+        "default": after_spin_up("default", {"regional": _ADAPTIVE}),
+        "combination": after_spin_up("combination", COMBINATION),
+    },
+    [*OF_EACH_CYCLE, *_FORECASTS, OVERALL, REFUSED],
+    [Finding(measure, "combination", "default", "") for measure in (*_DECISIVE, OVERALL)],
+    [BACKGROUND_POSITION, BACKGROUND_PRESSURE, *BY_LEAD],
+    after_hours=SPIN_UP_HOURS,
+)
