@@ -24,22 +24,20 @@ def _arm(name: str, keys: dict[str, Any]) -> Arm:
     return Arm(f"drops-{name}", CYCLES, merge(_ECMWF, keys), _SPIN_UP, _GLOBAL)
 
 
-def _core_winds(outcome: Outcome) -> pd.DataFrame:
-    """Each level's `value` and `background_departure`, by component, whether or not it was assimilated.
+def _core_winds(outcome: Outcome, component: str) -> pd.DataFrame:
+    """The feedback on each level of the sondes in the eye and the eyewall, whether or not they were assimilated.
 
     The first flight after the spin-up is left out: it meets the same background in every arm.
     """
-    rows = outcome.feedback.query("platform == 'dropsonde' and variable in ('u', 'v')")
-    rows = rows[rows["station"].isin(CORE_SONDES) & (rows["hours"] > SPIN_UP_HOURS + 6)].astype({"variable": str})
-    keys = ["hours", "station", "pressure"]
-    winds = rows.pivot_table(["value", "background_departure"], keys, "variable", observed=True)
-    return winds.rename_axis([HOURS, *keys[1:]])
+    rows = outcome.feedback[(outcome.feedback["variable"] == component) & outcome.feedback["station"].isin(CORE_SONDES)]
+    rows = rows[rows["hours"] > SPIN_UP_HOURS + 6].astype({"station": str})
+    return rows.set_index(["hours", "station", "pressure"]).rename_axis(index={"hours": HOURS})
 
 
 def _speed_departures(outcome: Outcome) -> pd.Series:
-    winds = _core_winds(outcome)
-    observed, background = winds["value"], winds["value"] - winds["background_departure"]
-    return np.hypot(observed["u"], observed["v"]) - np.hypot(background["u"], background["v"])
+    u, v = (_core_winds(outcome, component) for component in "uv")
+    background = (wind["value"] - wind["background_departure"] for wind in (u, v))
+    return np.hypot(u["value"], v["value"]) - np.hypot(*background)
 
 
 def _pressure_bias(outcome: Outcome) -> pd.Series:
@@ -47,7 +45,7 @@ def _pressure_bias(outcome: Outcome) -> pd.Series:
 
 
 _SPEED = Measure("scatter of O−B, wind speed (m/s)", _speed_departures, "std")
-_U = Measure("scatter of O−B, u (m/s)", lambda outcome: _core_winds(outcome)["background_departure", "u"], "std")
+_U = Measure("scatter of O−B, u (m/s)", lambda outcome: _core_winds(outcome, "u")["background_departure"], "std")
 _WEAKNESS = Measure("analysis pressure bias (hPa)", _pressure_bias, relative=False)
 _LOST = count("members lost", "members_lost")
 _DOUBLE = Measure(

@@ -57,7 +57,7 @@ STUDY = Study(
         Finding(_TRACK, "always", "LETKF", "80 km less"),
         Finding(_CROSS, "always", "LETKF", "0.5", 0.5),
         Finding(_FIT, "adaptive", "always", "less overfitting"),
-        Finding(_CROSS, "adaptive", "always", "better to 36 h"),
+        Finding(forecast_error("cross-track", 12, 24, 36), "adaptive", "always", "better"),
     ],
     [BACKGROUND_POSITION, BACKGROUND_PRESSURE, _STEERING, forecast_error("position"), forecast_error("cross-track")],
 )
