@@ -15,7 +15,11 @@ from tcda_core.studies.setting import SPIN_UP_HOURS, after_spin_up
 from tcda_core.studies.study import Finding, Measure, Outcome, Study
 
 _ADAPTIVE = {"running_in_place": {"mode": "adaptive"}}
-COMBINATION = {"regional": {**_ADAPTIVE, "vortex": {"position": True, "motion": True}}}
+# The best of six combinations on the tuning truth.
+COMBINATION = {
+    "regional": {**_ADAPTIVE, "vortex": {"position": True, "motion": True}},
+    "qc": {"vitals_error": {"error_hpa": 1.0}, "dropsonde": {"rule": "adaptive", "winds_only": True, "limit": 100.0}},
+}
 
 # Analyses have seen the reports, so they do not count.
 _FORECASTS = [forecast_error(quantity, 24, 48, 72) for quantity in ("position", "pressure")]
