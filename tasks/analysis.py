@@ -75,15 +75,13 @@ def analyse_band(context: Context, plan: Plan, rows: slice) -> list[Manifest]:
         target = read_dataset(store.open(plan.target), "state.zarr", rows=rows)
         for name in model.variables:
             ensembles[0][name] += target[name].values - ensembles[0][name].mean(axis=0)
-    # Large increments are looked at where storms are analysed, unless their reports are to be kept whatever they do.
-    wary = plan.step.window.system == "regional" and context.experiment.qc.vitals.rule != "keep"
-    has_second_try = wary and not store.open(plan.screening).facts["cautious"]
+    wary = store.open(plan.screening).facts["wary"]
     manifests = []
     for draft, ensemble, prior in zip(plan.drafts, ensembles, priors, strict=True):
         updated = {name: ensemble[name] for name in model.variables}
         for name, values in updated.items():
             check_analysis(name, values, model.grid, rows.start)
-            if has_second_try:
+            if wary:
                 check_increment(name, values, prior[name], model.grid, rows.start)
             if name in HUMIDITIES:
                 np.maximum(values, 0.0, out=values)

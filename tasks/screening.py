@@ -17,7 +17,7 @@ from tasks.models import model_of
 from tasks.plans import Pass
 from tcda_core.filters.inputs import ObservationSpace
 from tcda_core.filters.running_in_place import improvement, keep_pass, misfit
-from tcda_core.observations.online_qc import passive_space, screen
+from tcda_core.observations.online_qc import caution_would_matter, passive_space, screen
 from tcda_core.observations.table import WINDS
 
 log = logging.getLogger(__name__)
@@ -45,7 +45,11 @@ def screen_observations(context: Context, step: Pass, forecasts: Mapping[int, Re
         **_encode_space("passive.zarr", passive, passive_rows),
         **encode_dataset("mesh.zarr", xr.Dataset({"log_pressure": (("level", "y", "x"), typical.log_pressure)})),
     }
-    return store.save(ref, contents, {"used": len(screening.used), "cautious": cautious})
+    # Large increments are looked at where storms are analysed, if clipping could mend them, and unless the storms'
+    # reports are to be kept whatever they do.
+    wary = window.system == "regional" and qc.vitals.rule != "keep" and not cautious
+    facts = {"used": len(screening.used), "wary": wary and caution_would_matter(screening.feedback, qc)}
+    return store.save(ref, contents, facts)
 
 
 def read_space(product: Product, group: str) -> tuple[ObservationSpace, np.ndarray]:

@@ -221,5 +221,9 @@ class QualityControlSettings(Settings):
 
     def cautious(self) -> "QualityControlSettings":
         """For a second try after an analysis was refused: what was kept or loosely clipped is clipped tightly."""
-        loose = (key for key in _RULE_KEYS if isinstance(getattr(self, key), Keep | Clip))
-        return self.model_copy(update={**dict.fromkeys(loose, Clip(threshold=CAUTIOUS_SPREADS)), **_UNCONDITIONAL})
+        tight = dict.fromkeys(filter(self.is_loose, _RULE_KEYS), Clip(threshold=CAUTIOUS_SPREADS))
+        return self.model_copy(update={**tight, **_UNCONDITIONAL})
+
+    def is_loose(self, platform: str) -> bool:
+        """Whether its far innovations are assimilated at their full weight."""
+        return isinstance(self.rule_for(platform), Keep | Clip)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tcda_core.config.quality_control import (
+    CAUTIOUS_SPREADS,
     Adaptive,
     Clip,
     FirstGuess,
@@ -126,6 +127,13 @@ def screen(
         used=taken,
     )
     return Screening(_space(table, used, perturbations[used], innovation[used], error[used]), used, feedback)
+
+
+def caution_would_matter(feedback: pd.DataFrame, qc: QualityControlSettings) -> bool:
+    """Whether `qc.cautious()` would limit an innovation that `qc` let through."""
+    loose = feedback["platform"].isin([name for name in feedback["platform"].unique() if qc.is_loose(name)])
+    limit = CAUTIOUS_SPREADS * np.maximum(feedback["spread"], feedback["error_used"])
+    return bool((loose & (feedback["innovation_used"].abs() > limit)).any())
 
 
 def passive_space(

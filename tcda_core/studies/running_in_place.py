@@ -11,12 +11,12 @@ from tcda_core.studies.measures import (
     error,
     forecast_error,
 )
-from tcda_core.studies.setting import GLOBAL
+from tcda_core.studies.setting import GLOBAL, NO_CORE_SONDES
 from tcda_core.studies.study import Arm, Finding, Measure, Outcome, Study
 
-CYCLES = 6
+CYCLES = 8  # as many as the paper's forecasts
 # As in the paper, there are no satellite data or vitals, and nothing nudges the interior.
-_YANG = {"qc": {"preset": "control", "satellite_wind": "unused"}}
+_YANG = {**NO_CORE_SONDES, "qc": {"preset": "control", "satellite_wind": "unused"}}
 
 
 def _arm(name: str, mode: str) -> Arm:

@@ -64,8 +64,10 @@ CORE_CASE = Case.model_validate(
 CASES = {"track": TRACK_CASE, "core": CORE_CASE}
 
 CORE_SONDES = [station_id(number) for number in range(TRACK_CASE.network.eyewall_drops + 1)]
-# Holt's dropsondes were DOTSTAR's, which circle a storm and do not enter it.
-HOLT_CONTROL = {"qc": {"preset": "control"}, "offline_qc": {"blacklist": CORE_SONDES}}
+# DOTSTAR, whose dropsondes Holt used, circles a storm and does not enter it. At 48 km an eyewall's would also make up
+# nine tenths of the misfit that judges a pass in place.
+NO_CORE_SONDES = {"offline_qc": {"blacklist": CORE_SONDES}}
+HOLT_CONTROL = {**NO_CORE_SONDES, "qc": {"preset": "control"}}
 
 
 def global_run(truncation: int, box: list[int]) -> Arm:

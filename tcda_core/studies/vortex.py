@@ -12,7 +12,7 @@ LAST_HOURS = (18, 24)
 # Wu's run at 24 km, with the other studies' members and levels, on a domain that just holds the first day's track.
 _WU = merge(
     {table: PRESETS["wu"][table] for table in ("regional", "qc")},
-    {"inputs": {"observations": []}, "regional": {"center": [15.4, 141.0], "shape": [72, 56]}},
+    {"inputs": {"observations": []}, "regional": {"center": [15.4, 141.0], "shape": [72, 56], "nudging_hours": 0.0}},
 )
 
 
