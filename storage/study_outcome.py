@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from datetime import datetime, timedelta
 
+import numpy as np
 import pandas as pd
 
 from storage import field_scores
@@ -40,7 +41,8 @@ def read_outcome(store: Store, after: datetime, truth: Truth) -> Outcome:
 
 def _cycle_facts(one_cycle: Results, system: System, truth: Truth) -> dict[str, float]:
     update, best = one_cycle.updates(system)[-1], one_cycle.best
-    mean = TrackerFields.from_atmosphere(dataset_atmosphere(one_cycle.fields(update)))
+    analysis, background = (dataset_atmosphere(one_cycle.fields(update, name)) for name in ("analysis", "background"))
+    mean = TrackerFields.from_atmosphere(analysis)
     fix = find_storms(mean, best[best["time"] == update.time], TrackerSettings(centre="grid-point"))
     steering = field_scores.steering(one_cycle, system, truth).set_index("technique")["steering_rms_ms"]
     return {
@@ -49,6 +51,7 @@ def _cycle_facts(one_cycle: Results, system: System, truth: Truth) -> dict[str, 
         "members_lost": len(update.failures),
         "passes_kept": one_cycle.cycles[0].rip_iterations,
         "double_centre_share": one_cycle.health(system)["double_centre_share"].iloc[-1],
+        "largest_increment_ms": np.hypot(analysis.u - background.u, analysis.v - background.v).max(),
         "steering_ms": steering[f"{system}-analysis"],
         "grid_point_km": errors(fix, best)["track_km"].mean(),
     }

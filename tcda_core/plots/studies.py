@@ -1,14 +1,16 @@
 """A study's page: the paper's findings beside ours, the arms side by side, and how their errors ran."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import FixedLocator, MultipleLocator, NullLocator, ScalarFormatter
+from matplotlib.ticker import FixedLocator, MultipleLocator, NullLocator, StrMethodFormatter
 
 from tcda_core.plots.canvas import BLUE, FONT, GREEN, INK, MUTED, ORANGE, PURPLE, SKY, legend, new_axes, png
 from tcda_core.plots.page import Page, Picture, Section
 from tcda_core.plots.tables import folded, text_table
-from tcda_core.studies.comparison import CONFIDENCE, Outcomes, comparison_table, curve, findings_table
+from tcda_core.studies.comparison import CONFIDENCE, Comparison
 from tcda_core.studies.study import Study
 
 SIMULATED = (
@@ -22,8 +24,12 @@ METHOD = (
 _STYLES = list(zip((MUTED, BLUE, GREEN, PURPLE, SKY), "osD^v", strict=True))
 
 
+def truths_text(truths: Sequence[int]) -> str:
+    return f"the synthetic truth{'s' * (len(truths) > 1)} {', '.join(map(str, truths))}"
+
+
 def findings_rows(findings: pd.DataFrame) -> pd.DataFrame:
-    """`findings_table` in words."""
+    """`Comparison.findings` in words."""
     compared = findings["arm"] + " against " + findings["against"]
     return pd.DataFrame(
         {"measure": findings["measure"], "arms": compared, "paper": findings["paper"], "tcda": _intervals(findings)}
@@ -31,15 +37,15 @@ def findings_rows(findings: pd.DataFrame) -> pd.DataFrame:
 
 
 def arm_columns(comparison: pd.DataFrame) -> pd.DataFrame:
-    """The means of `comparison_table`, with a row for each measure and a column for each arm."""
+    """The means of `Comparison.arms`, with a row for each measure and a column for each arm."""
     text = comparison["mean"].map(lambda mean: "" if np.isnan(mean) else _number(mean))
     wide = comparison.assign(text=text).pivot(index="measure", columns="arm", values="text")
     counts = comparison.drop_duplicates("measure").set_index("measure")[["cases", "unmatched"]]
     return wide.loc[counts.index, comparison["arm"].unique()].join(counts).reset_index()
 
 
-def study_page(study: Study, outcomes: Outcomes) -> Page:
-    findings, comparison = findings_table(study, outcomes), comparison_table(study, outcomes)
+def study_page(study: Study, compared: Comparison, notices: Sequence[str] = ()) -> Page:
+    findings, comparison, truths = compared.findings, compared.arms, compared.truths
     words = {"measure": "Measure", "arms": "Arms", "paper": study.source, "tcda": "tcda"}
     beside = text_table("Findings", findings_rows(findings), {k: (name, "") for k, name in words.items()}, METHOD)
     ratios = findings[findings["comparison"] == "ratio"].dropna(subset="estimate")
@@ -58,16 +64,15 @@ def study_page(study: Study, outcomes: Outcomes) -> Page:
         {"measure": ("Measure", ""), "arm": ("Arm", ""), **each, "contrast": (f"Against {next(iter(study.arms))}", "")},
         METHOD,
     )
-    curves = {measure.name: curve(measure, outcomes) for measure in study.curves}
     pictures = [
         Picture(name.partition(" (")[0].capitalize(), "The mean over the truths.", png(arm_curves(values, name)))
-        for name, values in curves.items()
+        for name, values in compared.curves.items()
         if len(values)
     ]
     return Page(
         f"Study: {study.name}",
-        f"After {study.source}, on truth{'s' * (len(outcomes) > 1)} {', '.join(map(str, outcomes))}",
-        [SIMULATED],
+        f"{f'After {study.source}, on' if study.source else 'On'} {truths_text(truths)}",
+        [SIMULATED, *notices],
         sections=[
             Section("The finding", study.claim, [*beside, *picture]),
             Section("The arms", "", [*means, *pictures, *folded(whole)]),
@@ -101,9 +106,9 @@ def ratio_chart(findings: pd.DataFrame) -> Figure:
     axes.set_yticks(rows, names, fontsize=FONT - 0.5)
     axes.set(xscale="log", ylim=(len(rows) - 0.5, -0.5))
     low, high = axes.get_xlim()
-    fine = [0.6, 0.7, 0.8, 0.9, 1.2, 1.5] if high / low < 5 else []
+    fine = [0.3, 0.7, 1.5, 3] * int(high / low < 30) + [0.4, 0.6, 0.8, 0.9, 1.1, 1.25] * int(high / low < 4)
     axes.xaxis.set(major_locator=FixedLocator([0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, *fine]))
-    axes.xaxis.set(minor_locator=NullLocator(), major_formatter=ScalarFormatter())
+    axes.xaxis.set(minor_locator=NullLocator(), major_formatter=StrMethodFormatter("{x:g}"))
     legend(figure)
     return figure
 

@@ -21,8 +21,6 @@ from tcda_core.formats.wmo_bufr.writer import write_observations
 from tcda_core.models.atmosphere import Atmosphere, Surface
 from tcda_core.randomness import generator
 from tcda_core.simulation.measurement import observe, outside_analysis, report_storm
-from tcda_core.simulation.presets import DEMO as DEMO
-from tcda_core.simulation.presets import TINY as TINY
 from tcda_core.simulation.settings import Case
 from tcda_core.simulation.truth import Truth, run_truth
 from tcda_core.simulation.world import world_surface

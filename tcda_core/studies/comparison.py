@@ -1,6 +1,7 @@
 """A study's numbers. The truths are its independent samples: the cycles of one storm are far too alike to be."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -13,27 +14,54 @@ CONFIDENCE = 0.95
 Outcomes = Mapping[int, Mapping[str, Outcome]]  # by truth, then by arm
 
 
-def matched_cases(measure: Measure, outcomes: Outcomes) -> tuple[pd.DataFrame, int]:
-    """A column for each arm and a row for each truth and case that all have; and how many only some have."""
-    cases = pd.concat(
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    truths: tuple[int, ...]
+    arms: pd.DataFrame  # each arm in each measure: its mean, its contrast with the first arm, and each truth's value
+    findings: pd.DataFrame  # each comparison of the paper's, beside ours
+    curves: Mapping[str, pd.DataFrame]  # each arm's mean along a measure's axis
+
+
+def compare_arms(study: Study, outcomes: Outcomes) -> Comparison:
+    """Only the cases that every arm has count, so that an arm gains nothing by losing a hard storm."""
+    measures = {*study.measures, *study.curves, *(finding.measure for finding in study.findings)}
+    cases = {measure: _cases(measure, outcomes) for measure in measures}
+    shared = {measure: table.dropna() for measure, table in cases.items()}
+    values = {measure: table.groupby(level="truth").agg(measure.statistic) for measure, table in shared.items()}
+
+    def compared(measure: Measure, arm: str, against: str) -> dict[str, object]:
+        numbers = contrast(values[measure][arm], values[measure][against], measure.relative)
+        return {
+            "against": against,
+            "comparison": "ratio" if measure.relative else "difference",
+            **dict(zip(("estimate", "low", "high"), numbers if arm != against else [np.nan] * 3, strict=True)),
+        }
+
+    arms = pd.DataFrame(
         {
-            truth: pd.DataFrame({arm: measure.cases(each) for arm, each in arms.items()})
-            for truth, arms in outcomes.items()
-        },
-        names=["truth"],
-    ).astype(float)
-    matched = cases.dropna()
-    return matched, len(cases.dropna(how="all")) - len(matched)
-
-
-def by_truth(measure: Measure, outcomes: Outcomes) -> pd.DataFrame:
-    """The measure, with a row for each truth and a column for each arm."""
-    return matched_cases(measure, outcomes)[0].groupby(level="truth").agg(measure.statistic)
-
-
-def curve(measure: Measure, outcomes: Outcomes) -> pd.DataFrame:
-    """Each arm's mean along the measure's axis."""
-    return matched_cases(measure, outcomes)[0].groupby(level=1).mean()
+            "measure": measure.name,
+            "arm": arm,
+            "mean": values[measure][arm].mean(),
+            **compared(measure, arm, next(iter(study.arms))),
+            "cases": len(shared[measure]),
+            "unmatched": len(cases[measure]) - len(shared[measure]),
+            **{f"truth_{truth}": values[measure][arm].get(truth, np.nan) for truth in outcomes},
+        }
+        for measure in study.measures
+        for arm in study.arms
+    )
+    findings = pd.DataFrame(
+        {
+            "measure": finding.measure.name,
+            "arm": finding.arm,
+            **compared(finding.measure, finding.arm, finding.against),
+            "paper": finding.paper,
+            "paper_ratio": np.nan if finding.figure is None else finding.figure,
+        }
+        for finding in study.findings
+    )
+    curves = {measure.name: shared[measure].groupby(level=1).mean() for measure in study.curves}
+    return Comparison(tuple(outcomes), arms, findings, curves)
 
 
 def contrast(values: pd.Series, against: pd.Series, relative: bool) -> tuple[float, float, float]:
@@ -50,44 +78,10 @@ def contrast(values: pd.Series, against: pd.Series, relative: bool) -> tuple[flo
     return (np.exp(middle), np.exp(low), np.exp(high)) if relative else (middle, low, high)
 
 
-def comparison_table(study: Study, outcomes: Outcomes) -> pd.DataFrame:
-    """Each arm in each measure: its mean over the truths, its contrast with the first arm, and each truth's value."""
-    rows, first = [], next(iter(study.arms))
-    for measure in study.measures:
-        (cases, unmatched), values = matched_cases(measure, outcomes), by_truth(measure, outcomes)
-        for arm in study.arms:
-            rows.append(
-                {
-                    "measure": measure.name,
-                    "arm": arm,
-                    "mean": values[arm].mean(),
-                    **_compared(measure, values, arm, first),
-                    "cases": len(cases),
-                    "unmatched": unmatched,
-                    **{f"truth_{truth}": values[arm].get(truth, np.nan) for truth in outcomes},
-                }
-            )
-    return pd.DataFrame(rows)
-
-
-def findings_table(study: Study, outcomes: Outcomes) -> pd.DataFrame:
-    """Each comparison of the paper's, beside ours."""
-    return pd.DataFrame(
-        {
-            "measure": finding.measure.name,
-            "arm": finding.arm,
-            **_compared(finding.measure, by_truth(finding.measure, outcomes), finding.arm, finding.against),
-            "paper": finding.paper,
-            "paper_ratio": np.nan if finding.figure is None else finding.figure,
-        }
-        for finding in study.findings
-    )
-
-
-def _compared(measure: Measure, values: pd.DataFrame, arm: str, against: str) -> dict[str, object]:
-    numbers = contrast(values[arm], values[against], measure.relative) if arm != against else (np.nan,) * 3
-    return {
-        "against": against,
-        "comparison": "ratio" if measure.relative else "difference",
-        **dict(zip(("estimate", "low", "high"), numbers, strict=True)),
+def _cases(measure: Measure, outcomes: Outcomes) -> pd.DataFrame:
+    """A column for each arm, and a row for each truth and case that any of them has."""
+    tables = {
+        truth: pd.DataFrame({arm: measure.cases(outcome) for arm, outcome in arms.items()})
+        for truth, arms in outcomes.items()
     }
+    return pd.concat(tables, names=["truth"]).astype(float).dropna(how="all")

@@ -1,12 +1,13 @@
 """How should eyewall dropsondes be weighted? (Bonavita et al. 2017, section 4)"""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tcda_core.config.presets import merge
-from tcda_core.studies.measures import HOURS, OF_EACH_CYCLE, REFUSED, by_hour, count
+from tcda_core.studies.measures import HOURS, OF_EACH_CYCLE, by_hour, count, of_analyses
 from tcda_core.studies.setting import CORE_SONDES, CYCLES, SPIN_UP_CYCLES, SPIN_UP_HOURS, global_run
 from tcda_core.studies.study import Arm, Finding, Measure, Outcome, Study
 
@@ -48,9 +49,8 @@ _SPEED = Measure("scatter of O−B, wind speed (m/s)", _speed_departures, "std")
 _U = Measure("scatter of O−B, u (m/s)", lambda outcome: _core_winds(outcome, "u")["background_departure"], "std")
 _WEAKNESS = Measure("analysis pressure bias (hPa)", _pressure_bias, relative=False)
 _LOST = count("members lost", "members_lost")
-_DOUBLE = Measure(
-    "share of members with two centres", lambda outcome: by_hour(outcome.updates, "double_centre_share"), relative=False
-)
+_DOUBLE = replace(of_analyses("share of members with two centres", "double_centre_share"), relative=False)
+_INCREMENT = of_analyses("largest wind increment (m/s)", "largest_increment_ms")
 
 STUDY = Study(
     "dropsondes",
@@ -63,11 +63,12 @@ STUDY = Study(
         "adaptive error": _arm("adaptive", {}),
         "adaptive, with drift": _arm("drift", {"offline_qc": {"dropsonde_drift": True}}),
     },
-    [_SPEED, _U, _WEAKNESS, *OF_EACH_CYCLE, REFUSED, _LOST, _DOUBLE],
+    [_SPEED, _U, _WEAKNESS, *OF_EACH_CYCLE, _INCREMENT, _LOST, _DOUBLE],
     [
-        Finding(_SPEED, "adaptive error", "fixed error", "0.90 to 0.95", 0.925),
-        Finding(_U, "adaptive error", "fixed error", "0.90 to 0.95", 0.925),
-        Finding(REFUSED, "adaptive error", "fixed error", "no more failures"),
+        Finding(_SPEED, "adaptive error", "fixed error", "0.90 to 0.95"),
+        Finding(_U, "adaptive error", "fixed error", "0.90 to 0.95"),
+        Finding(_LOST, "adaptive error", "fixed error", "no more failures"),
+        Finding(_INCREMENT, "adaptive error", "fixed error", "fewer unrealistic features"),
         Finding(_WEAKNESS, "blacklisted", "fixed error", "weaker storms"),
         Finding(_WEAKNESS, "adaptive error", "blacklisted", "deeper storms"),
         Finding(_U, "adaptive, with drift", "adaptive error", "proposed, not tested"),

@@ -1,5 +1,7 @@
 """The measures that several studies take."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from tcda_core.studies.study import Measure, Outcome
@@ -18,11 +20,16 @@ def by_hour(table: pd.DataFrame, column: str) -> pd.Series:
 
 
 def error(kind: str, quantity: str, hours: tuple[float, float] | None = None) -> Measure:
-    """The mean absolute error of the `analysis` or `background`, in all the scored cycles or between two times."""
+    """The mean absolute error of the `analysis` or `background`, in all the scored cycles or between two times.
+
+    The first background is left out: arms that start from one ensemble have the same.
+    """
     column, unit = _QUANTITIES[quantity]
 
     def cases(outcome: Outcome) -> pd.Series:
         rows = outcome.errors[outcome.errors["kind"] == kind]
+        if kind == "background":
+            rows = rows[rows["hours"] > outcome.updates["hours"].min()]
         return by_hour(rows if hours is None else rows[rows["hours"].between(*hours)], column).abs()
 
     period = "" if hours is None else f", hours {hours[0]:g}–{hours[1]:g}"
@@ -42,9 +49,14 @@ def forecast_error(quantity: str, *leads: int) -> Measure:
     return Measure(f"{f'{span} h' if leads else 'forecast'} {quantity} error ({unit})", cases)
 
 
+def of_analyses(name: str, column: str) -> Measure:
+    """The mean over a truth's analyses of a column of `Outcome.updates`."""
+    return Measure(name, lambda outcome: by_hour(outcome.updates, column))
+
+
 def count(name: str, column: str) -> Measure:
-    """The sum over a truth's analyses of a column of `Outcome.updates`."""
-    return Measure(name, lambda outcome: by_hour(outcome.updates, column), "sum", relative=False)
+    """Their sum."""
+    return replace(of_analyses(name, column), statistic="sum", relative=False)
 
 
 ANALYSIS_POSITION, ANALYSIS_PRESSURE = error("analysis", "position"), error("analysis", "pressure")
@@ -52,5 +64,5 @@ BACKGROUND_POSITION, BACKGROUND_PRESSURE = error("background", "position"), erro
 OF_EACH_CYCLE = (ANALYSIS_POSITION, ANALYSIS_PRESSURE, BACKGROUND_POSITION, BACKGROUND_PRESSURE)
 BY_LEAD = (forecast_error("position"), forecast_error("pressure"))
 # Holt tracked the mean analysis, to the nearest grid point.
-GRID_POINT = Measure("position error by Holt's tracker (km)", lambda outcome: by_hour(outcome.updates, "grid_point_km"))
+GRID_POINT = of_analyses("position error by Holt's tracker (km)", "grid_point_km")
 REFUSED = count("analyses refused by the guard", "refused")

@@ -26,15 +26,20 @@ _FORECASTS = [forecast_error(quantity, 24, 48, 72) for quantity in ("position", 
 _DECISIVE = [BACKGROUND_POSITION, BACKGROUND_PRESSURE, *_FORECASTS]
 
 
-def _overall(outcome: Outcome) -> pd.Series:
-    return pd.Series([stats.gmean([measure.cases(outcome).mean() for measure in _DECISIVE])])
+def _all_decisive(outcome: Outcome) -> pd.Series:
+    parts = {measure.name: measure.cases(outcome) for measure in _DECISIVE}
+    return pd.concat({name: cases.set_axis(list(map(str, cases.index))) for name, cases in parts.items()})
 
 
-OVERALL = Measure("geometric mean of the background and forecast errors", _overall)
+OVERALL = Measure(
+    "geometric mean of the background and forecast errors",
+    _all_decisive,
+    lambda cases: stats.gmean(cases.groupby(level=1).mean()),
+)
 
 STUDY = Study(
     "recommended",
-    "no paper",
+    "",
     "Robust quality control, vortex observations and adaptive running in place together, against the defaults, which "
     "have the first and the last. Every observation is used, the eyewall dropsondes too.",
     {

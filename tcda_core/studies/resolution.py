@@ -1,4 +1,4 @@
-"""How fine must the regional grid be? (Holt 2014, sections 2.3.b and 2.3.c)"""
+"""How fine must the regional grid be? (Holt 2014, sections 2.3.b to 2.3.d)"""
 
 from tcda_core.studies.measures import ANALYSIS_POSITION, ANALYSIS_PRESSURE, GRID_POINT, OF_EACH_CYCLE
 from tcda_core.studies.setting import CONTROL, CYCLES, GLOBAL, HOLT_CONTROL, NO_FORECASTS, SPIN_UP_HOURS
@@ -24,7 +24,7 @@ STUDY = Study(
         Finding(GRID_POINT, "48 km", "100 km", "no significant gain"),
         Finding(ANALYSIS_POSITION, "100 km", "200 km", "not measured so"),
         Finding(ANALYSIS_POSITION, "48 km", "100 km", "not measured so"),
-        Finding(ANALYSIS_PRESSURE, "48 km", "100 km", "0.998", 0.998),
+        Finding(ANALYSIS_PRESSURE, "48 km", "100 km", "0.998, in RMS", 0.998),
     ],
     [GRID_POINT, *OF_EACH_CYCLE[:2]],
     after_hours=SPIN_UP_HOURS,

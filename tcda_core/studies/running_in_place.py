@@ -10,6 +10,7 @@ from tcda_core.studies.measures import (
     count,
     error,
     forecast_error,
+    of_analyses,
 )
 from tcda_core.studies.setting import GLOBAL, NO_CORE_SONDES
 from tcda_core.studies.study import Arm, Finding, Measure, Outcome, Study
@@ -31,11 +32,10 @@ def _fit(outcome: Outcome) -> pd.Series:
     return np.sqrt(squares.groupby(level=0).mean())
 
 
-# The first backgrounds are the same in every arm.
 _EARLY_POSITION, _EARLY_PRESSURE = (error("background", quantity, (12, 24)) for quantity in ("position", "pressure"))
 _TRACK, _CROSS = forecast_error("position", 72), forecast_error("cross-track", 72)
 _FIT = Measure("analysis misfit to the winds, in observation errors", _fit)
-_STEERING = Measure("analysis steering-flow error (m/s)", lambda outcome: by_hour(outcome.updates, "steering_ms"))
+_STEERING = of_analyses("analysis error of the domain's 850–250 hPa wind (m/s)", "steering_ms")
 
 STUDY = Study(
     "running-in-place",

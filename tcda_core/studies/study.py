@@ -1,7 +1,7 @@
 """What a study is: experiments to run on each truth, what to measure in them, and what the paper found."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -39,7 +39,7 @@ class Measure:
 
     name: str  # with its unit
     cases: Callable[[Outcome], pd.Series]  # the first level of the index is named for the axis that it is drawn on
-    statistic: str = "mean"  # of the cases: a method of pandas.Series
+    statistic: str | Callable[[pd.Series], float] = "mean"  # of one truth's cases
     relative: bool = True  # compared as a ratio; counts and signed errors are compared as differences
 
 
@@ -57,11 +57,11 @@ class Finding:
 @dataclass(frozen=True, eq=False)
 class Study:
     name: str
-    source: str
+    source: str  # the paper; empty if there is none
     claim: str
     arms: Mapping[str, Arm]  # by label; the table compares each with the first
     measures: Sequence[Measure]
     findings: Sequence[Finding]
-    curves: Sequence[Measure] = field(default_factory=tuple)
+    curves: Sequence[Measure] = ()
     case: str = "track"  # the kind of truth, of `setting.CASES`
     after_hours: int = 0  # analyses up to this long after the start are not scored

@@ -11,7 +11,8 @@ from flows.server import prefect_server
 from storage.results import Results
 from storage.store import Store
 from tcda_core.config.loading import load_experiment
-from tcda_core.simulation.case import TINY, write_case
+from tcda_core.simulation.case import write_case
+from tcda_core.simulation.presets import TINY
 
 CASE = TINY.model_copy(update={"cycles": 3, "analysis": TINY.analysis.model_copy(update={"every_cycle": True})})
 

@@ -1,7 +1,5 @@
 """The commands as a user types them."""
 
-import csv
-import io
 import json
 from importlib.metadata import version
 
@@ -11,12 +9,9 @@ import xarray as xr
 
 from storage import report
 from tcda_core.plots.page import Page
+from tests.flows.output import rows
 
 FIX_COLUMNS = ["storm", "name", "technique", "init_time", "lead_hours", "time", "lat", "lon", "mslp_hpa", "vmax_kt"]
-
-
-def rows(text):
-    return list(csv.DictReader(io.StringIO(text)))
 
 
 def test_run_of_a_finished_store_prints_its_scores(tcda, finished, case):

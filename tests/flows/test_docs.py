@@ -41,7 +41,7 @@ from tcda_core.formats.observation_files import read_observations
 from tcda_core.formats.track_files import read_fixes
 from tcda_core.plots.page import Page
 from tcda_core.simulation import case as simulation
-from tcda_core.simulation.case import TINY
+from tcda_core.simulation.presets import TINY
 from tests.flows import manual
 from tests.flows.manual import PAGES, ROOT
 

@@ -1,9 +1,6 @@
 """`tcda reproduce`, on a study as small as still has a shared global run, a spin-up and branches."""
 
-import csv
-import io
 import shlex
-from dataclasses import replace
 
 import pytest
 
@@ -14,9 +11,10 @@ from tcda_core.plots.page import html
 from tcda_core.plots.studies import study_page
 from tcda_core.simulation.presets import TINY
 from tcda_core.studies import catalogue, setting
-from tcda_core.studies.comparison import comparison_table
+from tcda_core.studies.comparison import compare_arms
 from tcda_core.studies.measures import ANALYSIS_POSITION, BACKGROUND_PRESSURE, GRID_POINT, forecast_error
 from tcda_core.studies.study import Arm, Finding, Study
+from tests.flows.output import rows
 
 CASE = TINY.model_copy(update={"experiment": {**TINY.experiment, "forecast": {"length_hours": 6}}})
 GLOBAL = Arm("global", 2, {"global": {"keep_boundaries": [0, 36, 110, 152]}, "regional": {"enabled": False}})
@@ -48,11 +46,7 @@ def small(monkeypatch, outcomes):
     monkeypatch.setitem(setting.CASES, "tiny", CASE)
 
 
-def rows(text):
-    return list(csv.DictReader(io.StringIO(text)))
-
-
-def test_arms_share_their_background_and_are_scored_as_verify_scores_them(tcda, small, folder):
+def test_run_again_it_computes_nothing_and_arms_are_scored_as_verify_scores_them(tcda, small, folder):
     marker = next(folder.glob("tiny-2/combined.tcda/cycles/*12/cycle.json"))
     written = marker.stat().st_mtime_ns
     table = {
@@ -60,7 +54,7 @@ def test_arms_share_their_background_and_are_scored_as_verify_scores_them(tcda, 
         for row in rows(tcda("reproduce", "small", *TRUTHS, "--folder", folder, "--csv"))
     }
     assert marker.stat().st_mtime_ns == written
-    assert float(table[BACKGROUND_PRESSURE.name, "robust"]["estimate"]) == 1.0
+    assert table[BACKGROUND_PRESSURE.name, "robust"]["cases"] == "0"  # the one that there is, both arms share
     assert float(table[ANALYSIS_POSITION.name, "robust"]["estimate"]) != 1.0
     assert table[ANALYSIS_POSITION.name, "robust"]["cases"] == "2"  # the spin-up is not scored
     verified = rows(tcda("verify", folder / "tiny-2/combined.tcda", "--technique", "regional-forecast", "--csv"))
@@ -71,7 +65,8 @@ def test_arms_share_their_background_and_are_scored_as_verify_scores_them(tcda, 
 def test_the_tables_and_the_page_say_that_it_is_a_simulation(tcda, small, folder):
     assert "synthetic truths 1, 2" in tcda("reproduce", "small", *TRUTHS, "--folder", folder)
     page = (folder / "small.html").read_text()
-    assert "A simulation experiment" in page and "robust against usual" in page and page.count("<img") == 5
+    assert "A simulation experiment" in page and "robust against usual" in page and page.count("<img") == 4
+    assert "tuned on truth 1" in page
 
 
 def test_an_arm_is_an_ordinary_experiment_whose_file_gives_its_command(tcda, outcomes, folder, monkeypatch, tmp_path):
@@ -85,9 +80,10 @@ def test_an_arm_is_an_ordinary_experiment_whose_file_gives_its_command(tcda, out
 def test_every_study_can_measure_and_draw_real_stores(study, outcomes):
     """Two cycles hold few of the cases that it asks for, and those that are missing must come out empty."""
     same = {truth: dict.fromkeys(study.arms, arms["robust"]) for truth, arms in outcomes.items()}
-    table = comparison_table(study, same).dropna(subset="estimate")
+    compared = compare_arms(study, same)
+    table = compared.arms.dropna(subset="estimate")
     assert (table["estimate"] == (table["comparison"] == "ratio")).all()
-    assert study.claim in html(study_page(replace(study, curves=study.curves[:1]), same)).replace("&#39;", "'")
+    assert study.claim in html(study_page(study, compared)).replace("&#39;", "'")
 
 
 @pytest.mark.parametrize(
@@ -97,6 +93,8 @@ def test_every_study_can_measure_and_draw_real_stores(study, outcomes):
         (["vortex", "--set", "memebrs=3"], "did you mean members?"),
         (["vortex", "--truth", "-1"], "--truth"),
         (["vortex", "--set", "seed=3"], "--truth"),
+        (["robust-qc", "--set", "qc.preset=control"], "the arms of robust-qc differ in this"),
+        (["dropsondes", "--set", "qc.dropsonde=keep"], "the arms of dropsondes differ in this"),
         (["vortex", "--folder", "s3://bucket/studies"], "a local folder"),
     ],
 )

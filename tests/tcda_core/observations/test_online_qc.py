@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from tcda_core.config.quality_control import QualityControlSettings
 from tcda_core.filters.letkf import local_weights
 from tcda_core.observations.feedback import with_analysis
-from tcda_core.observations.online_qc import passive_space, screen, usable
+from tcda_core.observations.online_qc import caution_would_matter, passive_space, screen, usable
 from tcda_core.observations.table import observation_table
 from tests.tcda_core.observations.analytic_air import HOUR, NOON, QC, box, observations
 
@@ -158,3 +158,14 @@ def test_the_analysis_adds_its_own_departure_and_spread():
     feedback = with_analysis(screen(table, members(table), QC).feedback, members(table, 3.0, 0.5), 0.5)
     columns = ["background_departure", "spread", "analysis_departure", "analysis_spread"]
     assert_allclose(feedback[columns], [[4.0, 1.0, 1.0, 0.5]], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("rule", "departure", "matters"),
+    [("keep", 7.0, True), ("clip", 7.0, True), ("clip", 5.0, False), ("reject", 7.0, False), ("adaptive", 70.0, False)],
+)
+def test_a_cautious_second_try_matters_only_for_a_far_innovation_at_full_weight(rule, departure, matters):
+    qc = QualityControlSettings(dropsonde=rule)
+    table = observations(value=departure, error=2.0, variable="u", pressure=85e3, platform="dropsonde")
+    first, second = (screen(table, members(table), each).feedback for each in (qc, qc.cautious()))
+    assert caution_would_matter(first, qc) == matters == (first["innovation_used"][0] != second["innovation_used"][0])

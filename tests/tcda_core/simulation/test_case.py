@@ -4,7 +4,8 @@ from tcda_core.config.loading import load_experiment
 from tcda_core.errors import InputError
 from tcda_core.formats.initial_state import read_atmosphere
 from tcda_core.formats.track_files import read_fixes
-from tcda_core.simulation.case import FREE_RUN, TINY, write_case
+from tcda_core.simulation.case import FREE_RUN, write_case
+from tcda_core.simulation.presets import TINY
 from tcda_core.sphere import distance
 
 SHORT = TINY.model_copy(update={"cycles": 1, "forecast_hours": 6})

@@ -2,8 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tcda_core.studies.comparison import comparison_table, contrast, curve, findings_table
+from tcda_core.studies.comparison import compare_arms, contrast
 from tcda_core.studies.measures import ANALYSIS_PRESSURE
+from tcda_core.studies.recommended import OVERALL
 from tcda_core.studies.study import Arm, Finding, Outcome, Study
 
 T_3 = 3.182  # Student's t for 95% at three degrees of freedom, from a printed table
@@ -44,14 +45,35 @@ def test_one_truth_has_no_interval_and_an_error_of_zero_no_ratio():
 
 def test_a_case_that_one_arm_lost_counts_for_none_and_is_told():
     arms = {name: Arm(name, 3, {}) for name in ("old", "new")}
-    study = Study("s", "", "", arms, [ANALYSIS_PRESSURE], [Finding(ANALYSIS_PRESSURE, "old", "new", "twice", 2.0)])
+    study = Study(
+        "s",
+        "",
+        "",
+        arms,
+        [ANALYSIS_PRESSURE],
+        [Finding(ANALYSIS_PRESSURE, "old", "new", "twice", 2.0)],
+        [ANALYSIS_PRESSURE],
+    )
     outcomes = {
         7: {"old": outcome(4, -8, 100), "new": outcome(-2, 4, np.nan)},
         9: {"old": outcome(10, 20, 30), "new": outcome(5, 10, 15)},
     }
-    old, new = comparison_table(study, outcomes).to_dict("records")
+    compared = compare_arms(study, outcomes)
+    old, new = compared.arms.to_dict("records")
     assert (old["truth_7"], old["truth_9"], old["mean"], new["mean"]) == (6, 20, 13, 6.5)
     assert (new["cases"], new["unmatched"]) == (5, 1)
     assert [new[name] for name in ("estimate", "low", "high")] == pytest.approx([0.5] * 3)
-    assert findings_table(study, outcomes)["estimate"].tolist() == pytest.approx([2.0])
-    assert curve(ANALYSIS_PRESSURE, outcomes)["old"].to_dict() == {6: 7, 12: 14, 18: 30}
+    assert compared.findings["estimate"].tolist() == pytest.approx([2.0])
+    assert compared.curves[ANALYSIS_PRESSURE.name]["old"].to_dict() == {6: 7, 12: 14, 18: 30}
+
+
+def test_the_overall_error_gains_nothing_by_a_lost_storm_or_by_the_shared_first_background():
+    def arm(first, hard):
+        rows = [("background", 6.0, 6.0, first, first), ("background", 12.0, 6.0, 16.0, 1.0)]
+        rows += [("forecast", 6.0, 24.0, 81.0, 1.0), ("forecast", 12.0, 24.0, hard, hard)]
+        errors = pd.DataFrame(rows, columns=["kind", "hours", "lead_hours", "track_km", "mslp_error_hpa"])
+        return Outcome(errors, pd.DataFrame(), pd.DataFrame({"hours": [6.0, 12.0]}))
+
+    study = Study("s", "", "", {name: Arm(name, 2, {}) for name in "ab"}, [OVERALL], [])
+    table = compare_arms(study, {2: {"a": arm(5.0, 900.0), "b": arm(50.0, np.nan)}}).arms
+    assert table["mean"].tolist() == pytest.approx([6.0, 6.0])  # ⁴√(16·1·81·1)
