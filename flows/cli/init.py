@@ -6,7 +6,9 @@ import typer
 
 
 def init(
-    preset: Annotated[str, typer.Argument(metavar="[PRESET]", help="default, holt, yang or wu.")] = "default",
+    preset: Annotated[
+        str, typer.Argument(metavar="[PRESET]", help="default, recommended, holt, yang or wu.")
+    ] = "default",
     everything: Annotated[bool, typer.Option("--all", help="List every setting, not only the usual ones.")] = False,
 ) -> None:
     """Print a commented experiment file."""

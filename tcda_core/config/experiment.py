@@ -30,8 +30,9 @@ class Experiment(Settings):
     name: str = Field("experiment", min_length=1, max_length=80)
     """What the dashboard and the report call it. By default, the file's name."""
 
-    preset: Literal["default", "holt", "yang", "wu"] = "default"
-    """A paper's configuration, which supplies the keys that the file leaves out."""
+    preset: Literal["default", "recommended", "holt", "yang", "wu"] = "default"
+    """Supplies the keys that the file leaves out: a paper's configuration, or `recommended`, which adds the storm's
+    position and motion to the defaults and needs `inputs.vitals`."""
 
     start: Time
     """The time of the initial state, in UTC. The first cycle's analysis is 6 h later."""

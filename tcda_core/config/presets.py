@@ -1,4 +1,4 @@
-"""The papers' configurations. An experiment file names one with `preset`, and its own keys override it."""
+"""The papers' configurations, and tcda's own. An experiment file names one with `preset`, and its own keys override it."""
 
 from typing import Any
 
@@ -69,3 +69,9 @@ def merge(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
         both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)
         merged[key] = merge(base[key], value) if both_tables else value
     return merged
+
+
+# The best of six combinations of the papers' methods on the studies' tuning truth. It needs vitals.
+PRESETS["recommended"] = merge(
+    PRESETS["default"], {"regional": {"vortex": {"position": True, "motion": True}}, "qc": {"preset": "recommended"}}
+)

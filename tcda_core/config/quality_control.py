@@ -106,12 +106,14 @@ _THREE_HPA = ConstantError(error_hpa=3.0)
 _UNCONDITIONAL = {"vitals_unchecked_within_deg": 0.0}
 _CONTROL = {"dropsonde": Reject(), "scatterometer": Unused(), "vitals": Unused(), **_UNCONDITIONAL}
 _CLIPPED = {**dict.fromkeys(_SPECIAL, Clip(threshold=15.0)), **_UNCONDITIONAL}
+_ECMWF_DROPSONDES = Adaptive(winds_only=True, limit=100.0)
 _KEPT = dict.fromkeys(_SPECIAL, Keep())
 
 # How each preset departs from the fields' defaults, which are those of `combined`.
 PRESETS: dict[str, dict[str, Any]] = {
     "combined": {},
     "combined-3": {"vitals_error": _THREE_HPA},
+    "recommended": {"dropsonde": _ECMWF_DROPSONDES, "vitals_error": ConstantError(error_hpa=1.0)},
     "control": _CONTROL,
     "keep": dict.fromkeys(_RULE_KEYS, Keep()),
     "qc-slide": {**dict.fromkeys(_SPECIAL, Reject()), **_UNCONDITIONAL, "vitals_error": SlidingError()},
@@ -129,7 +131,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     "dropsonde-clipped": {**_CONTROL, "dropsonde": Clip()},
     "ecmwf-adaptive": {
         **dict.fromkeys((*_ORDINARY, "scatterometer"), FirstGuess()),
-        "dropsonde": Adaptive(winds_only=True, limit=100.0),
+        "dropsonde": _ECMWF_DROPSONDES,
         "vitals": Unused(),
     },
 }
@@ -137,6 +139,7 @@ PRESETS: dict[str, dict[str, Any]] = {
 Preset = Literal[
     "combined",
     "combined-3",
+    "recommended",
     "control",
     "keep",
     "qc-slide",

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, MultipleLocator, NullLocator, StrMethodFormatter
 
-from tcda_core.plots.canvas import BLUE, FONT, GREEN, INK, MUTED, ORANGE, PURPLE, SKY, legend, new_axes, png
+from tcda_core.plots.canvas import BLUE, FONT, GREEN, INK, MUTED, ORANGE, PURPLE, legend, new_axes, png
 from tcda_core.plots.page import Page, Picture, Section
 from tcda_core.plots.tables import folded, text_table
 from tcda_core.studies.comparison import CONFIDENCE, Comparison
@@ -21,7 +21,7 @@ METHOD = (
     "A ratio under 1 means a smaller error, and a signed number is a difference. In brackets is the "
     f"{CONFIDENCE:.0%} confidence interval over the truths."
 )
-_STYLES = list(zip((MUTED, BLUE, GREEN, PURPLE, SKY), "osD^v", strict=True))
+_STYLES = ((MUTED, "o-"), (BLUE, "s-"), (GREEN, "D-"), (PURPLE, "^--"))  # dashed, to show a line that it lies on
 
 
 def truths_text(truths: Sequence[int]) -> str:
@@ -83,11 +83,11 @@ def study_page(study: Study, compared: Comparison, notices: Sequence[str] = ()) 
 def arm_curves(values: pd.DataFrame, label: str) -> Figure:
     """A line for each column. The last arm, which a study is about, stands out."""
     figure, axes = new_axes(str(values.index.name), label)
-    styles = [*_STYLES[: len(values.columns) - 1], (ORANGE, "o")]
-    for (arm, series), (colour, marker) in zip(values.items(), styles, strict=True):
-        axes.plot(series, color=colour, marker=marker, markersize=3.0, linewidth=1.6, label=arm, clip_on=False)
+    styles = [*_STYLES[: len(values.columns) - 1], (ORANGE, "o-")]
+    for (arm, series), (colour, style) in zip(values.items(), styles, strict=True):
+        axes.plot(series, style, color=colour, markersize=3.0, linewidth=1.6, label=arm, clip_on=False)
     axes.xaxis.set_major_locator(MultipleLocator(12 if np.ptp(values.index) > 36 else 6))
-    axes.set_ylim(bottom=min(0.0, axes.get_ylim()[0]) if values.min().min() < 0 else 0.0)
+    axes.set_ylim(bottom=None if values.min().min() < 0 else 0.0)
     legend(figure)
     return figure
 

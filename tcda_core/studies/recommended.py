@@ -14,12 +14,7 @@ from tcda_core.studies.measures import (
 from tcda_core.studies.setting import SPIN_UP_HOURS, after_spin_up
 from tcda_core.studies.study import Finding, Measure, Outcome, Study
 
-_ADAPTIVE = {"running_in_place": {"mode": "adaptive"}}
-# The best of six combinations on the tuning truth.
-COMBINATION = {
-    "regional": {**_ADAPTIVE, "vortex": {"position": True, "motion": True}},
-    "qc": {"vitals_error": {"error_hpa": 1.0}, "dropsonde": {"rule": "adaptive", "winds_only": True, "limit": 100.0}},
-}
+_ADAPTIVE = {"regional": {"running_in_place": {"mode": "adaptive"}}}  # as in both presets; the case turns it off
 
 # Analyses have seen the reports, so they do not count.
 _FORECASTS = [forecast_error(quantity, 24, 48, 72) for quantity in ("position", "pressure")]
@@ -43,11 +38,11 @@ STUDY = Study(
     "Robust quality control, vortex observations and adaptive running in place together, against the defaults, which "
     "have the first and the last. Every observation is used, the eyewall dropsondes too.",
     {
-        "default": after_spin_up("default", {"regional": _ADAPTIVE}),
-        "combination": after_spin_up("combination", COMBINATION),
+        "default": after_spin_up("default", _ADAPTIVE),
+        "recommended": after_spin_up("recommended", {"preset": "recommended", **_ADAPTIVE}),
     },
     [*OF_EACH_CYCLE, *_FORECASTS, OVERALL, REFUSED],
-    [Finding(measure, "combination", "default", "") for measure in (*_DECISIVE, OVERALL)],
+    [Finding(measure, "recommended", "default", "") for measure in (*_DECISIVE, OVERALL)],
     [BACKGROUND_POSITION, BACKGROUND_PRESSURE, *BY_LEAD],
     after_hours=SPIN_UP_HOURS,
 )

@@ -386,7 +386,6 @@ def quality_control_givens(inputs):
     """A window's observations, and two members of a model whose state is its own view."""
     air, experiment = read_atmosphere(inputs / STATE), validate(whole_experiment(FIRST_PAGE), FIRST_PAGE)
     return {
-        "np": np,
         "table": read_observations(inputs / FIRST_OBSERVATIONS).table,
         "model": SimpleNamespace(grid=air.grid, view=lambda state: state),
         "times": [air.time],

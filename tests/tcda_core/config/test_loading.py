@@ -75,6 +75,14 @@ def test_a_preset_is_the_papers_and_yields_to_the_file(file):
     assert (holt.regional.spacing_km, holt.regional.shape) == (36, (160, 130))
 
 
+def test_the_recommended_preset_keeps_the_defaults_and_yields_to_another_qc_preset():
+    least = {"start": "2008-09-09T00:00Z", "inputs": {"initial_state": "state", "vitals": "vitals"}}
+    default, own = Experiment.model_validate(least), Experiment.model_validate({**least, "preset": "recommended"})
+    assert (own.regional.filter, own.cold_start) == (default.regional.filter, default.cold_start)
+    assert own.regional.vortex.motion and own.qc.dropsonde.rule == own.regional.running_in_place.mode == "adaptive"
+    assert Experiment.model_validate({**least, "preset": "recommended", "qc": {"preset": "combined"}}).qc == default.qc
+
+
 @pytest.mark.parametrize("preset", PRESETS)
 @pytest.mark.parametrize("everything", [False, True])
 def test_the_printed_file_is_valid_and_its_comments_are_the_defaults(preset, everything):
