@@ -1,4 +1,4 @@
-"""The papers' configurations, and tcda's own. An experiment file names one with `preset`, and its own keys override it."""
+"""The papers' configurations, and tcda's. An experiment file names one with `preset`, and its own keys override it."""
 
 from typing import Any
 
