@@ -3,6 +3,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tcda_core.config.offline_qc import OfflineQcSettings
 from tcda_core.errors import InputError
 from tcda_core.formats.observation_files import read_observations
 from tcda_core.formats.wmo_bufr.writer import write_observations
@@ -38,7 +39,7 @@ def network():
 
 def test_round_trip(network, tmp_path):
     write_observations(network, tmp_path / "f")
-    reading = read_observations(tmp_path / "f")
+    reading = read_observations(tmp_path / "f", settings=OfflineQcSettings(dropsonde_drift=False))  # or STILL is moved
     key = ["platform", "station", "variable", "time", "pressure"]
     given, back = (
         table.astype(dict.fromkeys(key[:3], str)).sort_values(key, ignore_index=True)
