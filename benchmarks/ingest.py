@@ -6,7 +6,6 @@ The files are the four real GDAS samples over and over, each time with a new dat
 Each figure comes from a fresh process, on one thread, and is the best of three, except for the tenfold file.
 """
 
-import resource
 import sys
 import tempfile
 import time
@@ -15,7 +14,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 import earth2bufr
-from measuring import DATA, in_new_process
+from measuring import DATA, in_new_process, peak_bytes
 
 from tcda_core.config.offline_qc import OfflineQcSettings
 from tcda_core.formats.bufr_framing import TABLE_CATEGORY, find_messages
@@ -67,8 +66,7 @@ def measured(step: Callable[[Path], int], path: Path) -> tuple[float, float, int
     earth2bufr.set_num_threads(1)
     start = time.process_time()
     result = step(path)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    return time.process_time() - start, peak, result
+    return time.process_time() - start, peak_bytes() / 1e6, result
 
 
 def main() -> None:

@@ -1,6 +1,8 @@
-"""Where the benchmarks find their data, and how they time work."""
+"""Where the benchmarks find their data, and how they measure work."""
 
 import os
+import resource
+import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -19,6 +21,11 @@ def least_time(work: Callable[[], object], repeats: int = 3, clock: Callable[[],
         work()
         seconds.append(clock() - began)
     return min(seconds)
+
+
+def peak_bytes() -> int:
+    """The most memory that this process has held."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
 def in_new_process(function: Callable[..., Any], *arguments: object) -> Any:

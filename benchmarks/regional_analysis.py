@@ -6,15 +6,13 @@ The baseline is NEDAS's kernel alone (see local_analysis.py), timed on a sample 
 times the number of points. Each case runs in a new process, so that the peak memory is its own.
 """
 
-import resource
-import sys
 import time
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 from local_analysis import NO_NEDAS, nedas_calls, seconds_each
-from measuring import in_new_process
+from measuring import in_new_process, peak_bytes
 from scipy.ndimage import gaussian_filter1d
 from threadpoolctl import threadpool_limits
 
@@ -113,8 +111,7 @@ def measure(case: Case) -> tuple[float, float, np.ndarray]:
             if case.bands == 1:
                 samples.append(np.concatenate([field.values[SAMPLE].ravel() for field in fields]) - before)
             del fields
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return seconds, peak, np.concatenate(samples or [[]])
+    return seconds, peak_bytes(), np.concatenate(samples or [[]])
 
 
 def nedas_seconds(case: Case, points: int = 100) -> tuple[float, float]:
