@@ -1,18 +1,16 @@
 import shutil
 import sys
-from dataclasses import dataclass
-from pathlib import Path
 
 import pytest
 
 from flows.cli.main import main
-from flows.run import open_context, run_experiment
 from flows.server import prefect_server
 from storage.results import Results
 from storage.store import Store
-from tcda_core.config.loading import load_experiment
 from tcda_core.simulation.case import write_case
 from tcda_core.simulation.presets import TINY
+from tests.flows.experiments import Runner
+from tests.flows.output import array_checksums
 
 CASE = TINY.model_copy(update={"cycles": 3, "analysis": TINY.analysis.model_copy(update={"every_cycle": True})})
 
@@ -28,20 +26,6 @@ def server():
 def case(tmp_path_factory):
     """The experiment file of a tiny synthetic typhoon: 4 members, 3 cycles from 06Z."""
     return write_case(tmp_path_factory.mktemp("synthetic") / "case", CASE)
-
-
-@dataclass
-class Runner:
-    """Runs the tiny case in this process, with `--set` overrides."""
-
-    file: Path
-    store: str
-
-    def __call__(self, *overrides, cycles=3, store=None, **options):
-        experiment = load_experiment(self.file, overrides)
-        context = open_context(experiment, self.file, store or self.store)
-        self.computed = run_experiment(context, experiment.cycles(experiment.end)[cycles - 1], **options)
-        return Results(context.store)
 
 
 @pytest.fixture
@@ -67,15 +51,9 @@ def assert_same(reference):
     """Checks that results hold the reference's final ensembles and all its means, bit for bit."""
 
     def arrays(results):
-        refs = [update.summary for update in results.updates()] + [
-            update.ensemble for update in results.cycles[-1].updates
-        ]
-        return {
-            (ref.name, path): checksum
-            for ref in refs
-            for path, checksum in results.store.open(ref).manifest.items()
-            if ".zarr/" in path
-        }
+        means = [update.summary for update in results.updates()]
+        ensembles = [update.ensemble for update in results.cycles[-1].updates]
+        return array_checksums(map(results.store.open, means + ensembles))
 
     def check(results):
         assert arrays(results) == arrays(reference)

@@ -5,29 +5,23 @@ from datetime import datetime
 from pathlib import Path
 
 import pytest
-from typer.testing import CliRunner
 
 from flows.backfill import periods_of, run_backfill, scored_times
-from flows.cli.main import app
 from flows.preflight import needed_inputs
-from flows.run import open_context
 from storage.errors import StoreError
 from storage.header import ChangedSettingsError
 from storage.integrity import find_damage
 from storage.results import Results
 from storage.seasons import claim_season
 from storage.store import Store
-from tcda_core.config.loading import load_experiment
 from tcda_core.errors import InputError
-from tests.flows.processes import checksums, started
+from tests.flows.experiments import GLOBAL_CYCLES_ONLY, context_of
+from tests.flows.output import checksums
+from tests.flows.processes import started
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 PERIODS = ("backfill={spin_up_hours=6, period_hours=6}", "inputs.initial_state=analyses/{cycle}.nc")
-CHEAP = ("regional.enabled=false", "forecast.length_hours=0")
-
-
-def context_of(file, *settings, store="unused"):
-    return open_context(load_experiment(file, settings), file, str(store))
+CHEAP_PERIODS = (*PERIODS, *GLOBAL_CYCLES_ONLY)
 
 
 def test_periods_are_scored_back_to_back_each_after_its_own_spin_up():
@@ -46,7 +40,7 @@ def test_periods_need_a_state_each_and_a_spin_up_must_leave_a_cycle(case):
 
 
 def test_a_season_of_periods_reads_as_one_store_without_the_spin_ups(run):
-    season = context_of(run.file, *PERIODS, *CHEAP, store=run.store)
+    season = context_of(run.file, *CHEAP_PERIODS, store=run.store)
     assert run_backfill(season, lambda: None, only=2) == 2
     assert [cycle.time.hour for cycle in Results(season.store).cycles] == [18]
     assert run_backfill(season, lambda: None) == 2
@@ -55,9 +49,9 @@ def test_a_season_of_periods_reads_as_one_store_without_the_spin_ups(run):
     assert results.fields(results.updates()[1]).equals(second.fields(second.updates()[1]))
     assert find_damage(season.store, thorough=True) == []
     with pytest.raises(StoreError, match="tcda backfill"):
-        run(*PERIODS, *CHEAP)
+        run(*CHEAP_PERIODS)
     with pytest.raises(StoreError, match=r"was divided with backfill\.period_hours = 6"):
-        run_backfill(context_of(run.file, *PERIODS, *CHEAP, "backfill.period_hours=12", store=run.store), lambda: None)
+        run_backfill(context_of(run.file, *CHEAP_PERIODS, "backfill.period_hours=12", store=run.store), lambda: None)
 
 
 def test_an_unbroken_run_cannot_be_divided(tcda, reference, case):
@@ -83,9 +77,8 @@ def test_scores_leave_out_the_spin_up(finished, run):
     assert [cycle.time.hour for cycle in Results.scored(results.store).cycles] == [18]
 
 
-def test_a_dry_run_lists_what_is_missing_and_writes_nothing(case, tmp_path):
-    arguments = ["backfill", str(case), "--store", str(tmp_path / "store"), "--dry-run", "--set", "end=2020091006"]
-    output = CliRunner().invoke(app, arguments, catch_exceptions=False).output
+def test_a_dry_run_lists_what_is_missing_and_writes_nothing(tcda, case, tmp_path):
+    output = tcda("backfill", case, "--store", tmp_path / "store", "--dry-run", "--set", "end=2020091006")
     assert [line[-15:] for line in output.splitlines() if "no such file" in line] == [
         "2020091000.bufr",
         "2020091006.bufr",
@@ -110,7 +103,7 @@ def test_the_examples_spell_the_archives_names(name, expected):
 
 @pytest.mark.slow
 def test_periods_side_by_side_equal_those_in_turn(run, tmp_path):
-    log, settings = tmp_path / "log", [*PERIODS, *CHEAP]
+    log, settings = tmp_path / "log", CHEAP_PERIODS
     together = [*settings, "backfill.side_by_side=2"]
     with started("tcda", "backfill", run.file, "--store", tmp_path / "together", log=log, settings=together) as process:
         assert process.wait() == 0, log.read_text()

@@ -1,7 +1,5 @@
 """The report and the dashboard in a real browser, for a storm whose name is markup and whose id is a formula."""
 
-import csv
-import io
 import os
 import shutil
 import uuid
@@ -12,15 +10,16 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 from prefect import get_client
 from prefect.client.schemas.filters import ArtifactFilter, ArtifactFilterKey
-from typer.testing import CliRunner
 
-from flows.cli.main import app
 from flows.run import open_context, run_experiment
 from flows.server import PAGES
 from tasks.dashboard import artifact_key
 from tcda_core.config.loading import load_experiment
 from tcda_core.formats.csv_output import write_csv
 from tcda_core.formats.track_files import read_fixes
+from tests.flows.output import rows
+
+pytestmark = pytest.mark.xdist_group("browser")  # the tests share one run
 
 NAME, STORM = "<script>alert(1)</script>", "=1+1"
 EXPERIMENT = "<img src=x onerror=alert(2)> ![a](x) *b* | {{7*7}} $\\nothing$ &amp;"
@@ -72,19 +71,13 @@ def context(case, server, tmp_path_factory):
     return context
 
 
-def tcda(*arguments):
-    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
-    assert result.exit_code == 0
-    return result.stdout
-
-
 def artifacts(context, kind):
     with get_client(sync_client=True) as client:
         same = ArtifactFilter(key=ArtifactFilterKey(any_=[artifact_key(context, kind)]))
         return sorted(client.read_artifacts(artifact_filter=same), key=lambda artifact: artifact.created)
 
 
-def test_report_shows_its_figures_and_names_as_text(page, context):
+def test_report_shows_its_figures_and_names_as_text(tcda, page, context):
     path = tcda("report", context.url).strip()
     assert path == context.url.removesuffix(".tcda") + ".html"
     requests = []
@@ -137,13 +130,13 @@ def test_each_cycle_has_an_artifact_and_the_experiment_one_current_summary(conte
     assert "At cycle 2 of 3, 2020-09-09 12Z" in summary.data
 
 
-def test_exports_hold_no_formula_and_no_markup(context, tmp_path):
-    listed = list(csv.DictReader(io.StringIO(tcda("storms", context.url, "--csv"))))
+def test_exports_hold_no_formula_and_no_markup(tcda, context, tmp_path):
+    listed = rows(tcda("storms", context.url, "--csv"))
     assert {(row["storm"], row["name"]) for row in listed} == {(f"'{STORM}", NAME)}
     deck, fields, feedback = (tmp_path / name for name in ("deck.dat", "mean.nc", "feedback.csv"))
     tcda("export", context.url, "--atcf", deck, "--netcdf", fields, "--feedback", feedback)
     assert deck.read_text() and not set(deck.read_text()) & set("<>=")
-    stations = {row["station"] for row in csv.DictReader(io.StringIO(feedback.read_text()))}
+    stations = {row["station"] for row in rows(feedback.read_text())}
     assert f"'{STORM}" in stations and STORM not in stations
     with netCDF4.Dataset(fields) as dataset:
         assert dataset.title.endswith(EXPERIMENT)

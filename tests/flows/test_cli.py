@@ -112,6 +112,13 @@ def test_status_shows_a_cycle_with_a_damaged_marker_as_unfinished(tcda, finished
     tcda("status", finished.store.label, "--check", fails=True)
 
 
+def test_status_shows_a_forecast_with_a_damaged_marker_as_pending(tcda, finished):
+    finished.store.files.write_many({"forecasts/2020090912/forecast.json": b'{"key": '})
+    cycles = json.loads(tcda("status", finished.store.label, "--json"))["cycles"]
+    assert [cycle["complete"] for cycle in cycles] == [True] * 3
+    assert [cycle["forecast"] for cycle in cycles] == ["none", "pending", "none"]
+
+
 def test_run_restarts_and_branches_at_the_cycle_that_is_named(tcda, finished, case, tmp_path):
     store, branch = finished.store.label, tmp_path / "branch"
     assert "none was computed" in tcda("run", case, "--store", store, "--restart-from", "2020-09-09T18Z")

@@ -13,12 +13,8 @@ from tasks.context import Context
 from tasks.models import model_of
 from tasks.outside import outside_state
 from tasks.plans import Domain
-
-NO_FORECAST = "forecast.length_hours=0"
-
-
-def rms(values):
-    return float(np.sqrt(np.mean(np.square(values))))
+from tests.flows.experiments import GLOBAL_CYCLES_ONLY, NO_FORECAST
+from tests.norms import rms
 
 
 def test_each_analysis_fits_its_observations_better_than_its_background(reference):
@@ -128,7 +124,7 @@ def test_the_regional_ensemble_cycles_alone_and_follows_its_storm(run):
 
 
 def test_recentring_makes_the_outside_analysis_the_mean(run, case):
-    results = run("global.recenter=true", "regional.enabled=false", NO_FORECAST, cycles=1)
+    results = run("global.recenter=true", *GLOBAL_CYCLES_ONLY, cycles=1)
     cycle, context = results.cycles[0], Context(results.experiment, str(case.parent), run.store)
     expected = model_of(context, Domain("global", cycle.surface)).initialize(outside_state(context, cycle.time))
     np.testing.assert_allclose(read_mean(results.store.open(cycle.updates[0].ensemble))["t"], expected["t"], atol=1e-3)
@@ -141,7 +137,7 @@ def test_a_cold_start_from_analyses_of_other_dates(run, recenter):
         f"cold_start.recenter={json.dumps(recenter)}",
         "cold_start.wind=0",
     )
-    results = run(*dates, "regional.enabled=false", NO_FORECAST, cycles=1)
+    results = run(*dates, *GLOBAL_CYCLES_ONLY, cycles=1)
     assert results.fields(results.updates()[0], "background-spread")["u"].mean() > 0.5
 
 

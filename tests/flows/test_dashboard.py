@@ -2,6 +2,7 @@ import httpx
 
 from storage.report import report_page
 from tasks import dashboard
+from tests.flows.experiments import GLOBAL_CYCLES_ONLY
 
 
 def test_a_fault_in_publishing_costs_no_cycle(run, monkeypatch, caplog):
@@ -9,13 +10,13 @@ def test_a_fault_in_publishing_costs_no_cycle(run, monkeypatch, caplog):
         raise httpx.ConnectError("the server is away")
 
     monkeypatch.setattr(dashboard, "create_markdown_artifact", refuse)
-    results = run("regional.enabled=false", "forecast.length_hours=0", cycles=1)
+    results = run(*GLOBAL_CYCLES_ONLY, cycles=1)
     assert len(results.cycles) == 1
     assert "the cycle is not shown in the dashboard" in caplog.text and "the server is away" in caplog.text
 
 
 def test_a_global_ensemble_alone_is_published_and_reported(run, caplog):
-    page = report_page(run("regional.enabled=false", "forecast.length_hours=0", cycles=1))
+    page = report_page(run(*GLOBAL_CYCLES_ONLY, cycles=1))
     assert "not shown in the dashboard" not in caplog.text
     assert page.notices[0].startswith("Synthetic") and page.sections[0].text.startswith("In the global ensemble")
     assert [section.title for section in page.sections[1:]] == ["Scores", "Global analyses", "Health", "Settings"]

@@ -22,19 +22,21 @@ from storage.results import Results
 from storage.store import Store
 from tasks import analysis, attempts, forecast, long_forecast, outside
 from tcda_core.models.regional.model import RegionalModel
-from tests.flows.processes import checksums, flow_runs, started, wait_until
+from tests.flows.experiments import NO_FORECAST
+from tests.flows.output import checksums, flow_runs
+from tests.flows.processes import started, wait_until
 
-NO_FORECAST = "forecast.length_hours=0"
 
-
-def test_a_member_that_hangs_within_a_step_is_left_behind(run, reference, monkeypatch):
+def test_a_member_that_hangs_within_a_step_is_left_behind(run, monkeypatch, request):
     advance, released = RegionalModel.advance, threading.Event()
     hanging = threading.Event()
+    request.addfinalizer(released.set)
 
     def hangs(self, state, times, run):
         if run.member == 1:
             hanging.set()
             released.wait()
+            raise TimeoutError("the test is over")
         return advance(self, state, times, run)
 
     def time_runs_out(futures, seconds):

@@ -10,10 +10,10 @@ from flows.members import QuorumError
 from tcda_core.errors import BlowUpError
 from tcda_core.formats.tcvitals import write_tcvitals
 from tcda_core.formats.track_files import read_fixes
+from tcda_core.models import child_process, external
 from tcda_core.models.regional.model import RegionalModel
 from tcda_core.models.spectral.model import GlobalModel
-
-NO_FORECAST = "forecast.length_hours=0"
+from tests.flows.experiments import NO_FORECAST
 
 
 @pytest.fixture
@@ -101,20 +101,27 @@ runpy.run_path("steering_model.py", run_name="__main__")
 """
 
 
-def test_a_cycle_through_an_outside_model_with_a_member_that_hangs_and_one_that_fails(run, tmp_path, pytestconfig):
+def test_a_cycle_through_an_outside_model_with_a_member_that_hangs_and_one_that_fails(
+    run, tmp_path, pytestconfig, monkeypatch
+):
+    def run_child(command, folder, log, environment, limit):
+        """The clock of the member that hangs runs fast, so the others race none and the test waits for none."""
+        return child_process.run_child(command, folder, log, environment, limit / 100 if command[-1] == "1" else limit)
+
+    monkeypatch.setattr(external, "run_child", run_child)
     (tmp_path / "model.py").write_text(OUTSIDE_MODEL)
     files = [str(tmp_path / "model.py"), str(pytestconfig.rootpath / "examples/outside_model/steering_model.py")]
     results = run(
         f"regional.external.command={json.dumps([sys.executable, 'model.py', '{request}', '{member}'])}",
         f"regional.external.files={json.dumps(files)}",
-        "regional.external.timeout_seconds=20",
+        "regional.external.timeout_seconds=120",
         "execution={quorum=0.5, retries=0, workers=2}",
         NO_FORECAST,
         cycles=1,
     )
     causes = {failure.member: failure.cause for failure in results.cycles[0].failures}
     assert results.updates("regional")[0].members == (0, 3)
-    assert "20 s" in causes[1] and "the namelist is wrong" in causes[2]
+    assert "stopped after 120 s" in causes[1] and "the namelist is wrong" in causes[2]
     logs = results.store.files.read_many(results.store.files.sizes("logs"))
     assert sorted(log.splitlines()[-1] for log in logs.values() if b"namelist" in log) == [b"the namelist is wrong"]
     assert len(logs) == 4

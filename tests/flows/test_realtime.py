@@ -3,27 +3,28 @@
 import itertools
 import json
 import shutil
-import threading
 import uuid
 from datetime import datetime, timedelta
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from http.server import BaseHTTPRequestHandler
 from pathlib import Path
 
 import pytest
 
 from flows import arrivals, realtime, webhook
 from flows.clock import now, timetable
-from flows.run import open_context
 from storage.errors import MissingInputError
 from storage.files import Files
 from storage.lock import StoreBusyError, exclusive
 from storage.records import write_cycle
 from storage.results import Results
 from storage.store import Store
-from tcda_core.config.loading import load_experiment, validate
+from tcda_core.config.loading import validate
 from tcda_core.config.times import CYCLE
 from tcda_core.errors import InputError
-from tests.flows.processes import checksums, flow_runs, started, wait_until
+from tests.flows.experiments import NO_FORECAST, context_of
+from tests.flows.output import checksums, flow_runs
+from tests.flows.processes import started, wait_until
+from tests.loopback import web_server
 
 START = datetime(2020, 9, 9)
 FIRST, SECOND, THIRD = (START + count * CYCLE for count in (1, 2, 3))
@@ -43,8 +44,7 @@ def folder(case, tmp_path):
 @pytest.fixture
 def live(folder, tmp_path):
     def context(*settings):
-        file = folder / "experiment.toml"
-        return realtime.live(open_context(load_experiment(file, settings), file, str(tmp_path / "store")))
+        return realtime.live(context_of(folder / "experiment.toml", *settings, store=tmp_path / "store"))
 
     return context
 
@@ -82,11 +82,9 @@ def hook():
         def log_message(self, *_):
             pass
 
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+    with web_server(Handler) as server:
         server.messages, server.url = [], f"http://127.0.0.1:{server.server_port}/{SECRET}"
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server
-        server.shutdown()
 
 
 @pytest.mark.parametrize(("minutes", "cron"), [(0, "0 0,6,12,18"), (200, "20 3,9,15,21"), (365, "5 0,6,12,18")])
@@ -158,7 +156,7 @@ def test_catching_up_goes_through_a_missing_and_a_corrupt_file_and_picks_up_a_ne
     (folder / "observations/2020090912.bufr").write_bytes(b"BUFR" + bytes(range(256)))
     vitals = (folder / "tcvitals.dat").read_text()
     (folder / "tcvitals.dat").write_text("")
-    settings = ("inputs.best_track=[]", "regional.storms_only=true", "forecast.length_hours=0")
+    settings = ("inputs.best_track=[]", "regional.storms_only=true", NO_FORECAST)
     context = live(*settings)
     table = realtime.timetable_of(context)
     assert realtime.catch_up(context, table, table.cutoff(SECOND) - timedelta(seconds=1)) == 1

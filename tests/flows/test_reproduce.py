@@ -16,6 +16,8 @@ from tcda_core.studies.measures import ANALYSIS_POSITION, BACKGROUND_PRESSURE, G
 from tcda_core.studies.study import Arm, Finding, Study
 from tests.flows.output import rows
 
+pytestmark = pytest.mark.xdist_group("reproduce")  # the tests share one study
+
 CASE = TINY.model_copy(update={"experiment": {**TINY.experiment, "forecast": {"length_hours": 6}}})
 GLOBAL = Arm("global", 2, {"global": {"keep_boundaries": [0, 36, 110, 152]}, "regional": {"enabled": False}})
 SPIN_UP = Arm("spin-up", 1, {}, driver=GLOBAL)
@@ -82,6 +84,7 @@ def test_every_study_can_measure_and_draw_real_stores(study, outcomes):
     same = {truth: dict.fromkeys(study.arms, arms["robust"]) for truth, arms in outcomes.items()}
     compared = compare_arms(study, same)
     table = compared.arms.dropna(subset="estimate")
+    assert table.empty == (study.name == "vortex")  # which measures only hours 18 to 24
     assert (table["estimate"] == (table["comparison"] == "ratio")).all()
     assert study.claim in html(study_page(study, compared)).replace("&#39;", "'")
 
@@ -95,7 +98,7 @@ def test_every_study_can_measure_and_draw_real_stores(study, outcomes):
         (["vortex", "--set", "seed=3"], "--truth"),
         (["robust-qc", "--set", "qc.preset=control"], "the arms of robust-qc differ in this"),
         (["dropsondes", "--set", "qc.dropsonde=keep"], "the arms of dropsondes differ in this"),
-        (["vortex", "--folder", "s3://bucket/studies"], "a local folder"),
+        (["vortex", "--folder", "memory://bucket/studies"], "a local folder"),
     ],
 )
 def test_bad_input_is_named_before_any_work(tcda, tmp_path, monkeypatch, arguments, told):

@@ -58,6 +58,14 @@ def test_a_damaged_forecast_is_made_again_without_its_cycle(finished, run, refer
     assert (run.computed, find_damage(finished.store, thorough=True)) == (0, [])
 
 
+def test_cycling_goes_on_past_a_damaged_forecast_marker(finished, run, reference, assert_same):
+    (Path(run.store) / "forecasts/2020090912/forecast.json").write_text("{")
+    shutil.rmtree(Path(run.store) / "cycles/2020090918")
+    results = run()
+    assert_same(results)
+    assert run.computed == 1 and results.tracks.equals(reference.tracks)
+
+
 def test_damage_too_far_from_an_ensemble_names_the_cycle_to_restart_from(finished, run, monkeypatch, assert_same):
     monkeypatch.setattr(resume, "MOST_RERUNS", 0)
     for update in finished.updates("global")[1:]:

@@ -9,7 +9,6 @@ import pytest
 import xarray as xr
 
 from flows.estimates import estimate, plan
-from flows.run import open_context
 from storage import layout
 from storage.errors import MissingInputError
 from storage.integrity import find_damage
@@ -19,9 +18,11 @@ from storage.retention import remove_folder
 from storage.seasons import claim_season, period_folder, show_in_season
 from storage.store import Store
 from tasks.stored_global import _box_grid
-from tcda_core.config.loading import load_experiment
 from tcda_core.errors import InputError
-from tests.flows.conftest import Runner
+from tests.flows.experiments import NO_FORECAST, Runner, context_of
+from tests.flows.processes import as_options
+
+pytestmark = pytest.mark.xdist_group("stored global")  # the tests share two runs
 
 KEEPING = ("regional.enabled=false", "global.keep_boundaries=[0, 40, 105, 155]", "retention.recent_ensembles=1")
 TWO_CYCLES = "end=2020090912"
@@ -29,10 +30,6 @@ TWO_CYCLES = "end=2020090912"
 
 def driven_by(results):
     return "global.enabled=false", f"inputs.global_run={results.store.label}", TWO_CYCLES
-
-
-def as_options(settings):
-    return [word for setting in settings for word in ("--set", setting)]
 
 
 @pytest.fixture(scope="module")
@@ -142,7 +139,7 @@ def test_a_box_of_three_quarters_of_the_globe_has_an_outside():
 
 def test_a_branch_is_driven_by_the_same_run(stored, driven, run):
     origin = (driven.store.label, driven.cycles[0].time)
-    branch = run(*driven_by(stored), "forecast.length_hours=0", cycles=2, branch_from=origin)
+    branch = run(*driven_by(stored), NO_FORECAST, cycles=2, branch_from=origin)
     xr.testing.assert_equal(branch.fields(branch.updates()[-1]), driven.fields(driven.updates()[-1]))
 
 
@@ -163,7 +160,7 @@ def test_a_dry_run_says_what_the_global_run_lacks(tcda, stored, case, tmp_path):
 
 def test_a_dry_run_counts_the_boundaries_within_a_factor_of_two(stored, case, tmp_path):
     def estimated(*settings):
-        context = open_context(load_experiment(case, [*settings, TWO_CYCLES]), case, str(tmp_path / "new"))
+        context = context_of(case, *settings, TWO_CYCLES, store=tmp_path / "new")
         return estimate(context.experiment, [plan(context)]).storage_bytes
 
     actual = sum(size for path, size in stored.store.files.sizes().items() if "/driver-" in path)
@@ -176,6 +173,6 @@ def test_a_season_of_periods_shows_their_boundaries(stored, case, tmp_path):
     shutil.copytree(stored.store.label, tmp_path / "season" / period_folder(start))
     show_in_season(season, start, [cycle.time for cycle in stored.cycles])
     assert find_damage(season, thorough=True) == []
-    source = open_context(load_experiment(case, driven_by(Results(season))), case).global_run
+    source = context_of(case, *driven_by(Results(season))).global_run
     assert all(map(season.holds, source.boundaries(stored.cycles[1].time).values()))
     assert source.forecast(stored.cycles[1].time).damage() is None

@@ -1,6 +1,7 @@
-import threading
 from datetime import datetime
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from http.server import BaseHTTPRequestHandler
+from pathlib import PurePosixPath
+from unittest import mock
 
 import pytest
 
@@ -8,6 +9,7 @@ from storage import urls
 from storage.errors import StoreError
 from storage.files import Files
 from storage.sources import fetch, gather
+from tests.loopback import web_server
 
 CYCLE = datetime(2008, 9, 9, 6)
 
@@ -36,11 +38,9 @@ def archive(monkeypatch, tmp_path):
         def log_message(self, *_):
             pass
 
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+    with web_server(Handler) as server:
         Handler.url = f"http://user:hunter2@127.0.0.1:{server.server_port}"
         yield Handler
-        server.shutdown()
 
 
 def test_a_file_is_fetched_once_and_again_when_it_grows(archive):
@@ -70,6 +70,29 @@ def test_wildcards_on_s3(s3):
     Files(f"{s3}/archive").write_many({"2008090906/a.bufr": b"a", "2008090906/b.bufr": b"b", "2008090912/c.bufr": b"c"})
     found, missing = gather([s3 + "/archive/{cycle}/*.bufr"], CYCLE)
     assert ([source.path.read_bytes() for source in found], missing) == ([b"a", b"b"], [])
+
+
+def test_wildcards_on_ftp_keep_the_host_and_the_login(monkeypatch, tmp_path):
+    files = {"/2008090906/a.bufr": b"a", "/2008090906/b.bufr": b"b", "/2008090906/c.txt": b"c"}
+
+    def listing(folder):
+        if folder == "/":
+            return [("2008090906", {"type": "dir"})]
+        paths = [PurePosixPath(name) for name in files]
+        return [(path.name, {"type": "file", "size": "1"}) for path in paths if str(path.parent) == folder]
+
+    client = mock.Mock()  # stands in for ftplib's, so nothing is connected to
+    client.mlsd = listing
+    client.retrbinary = lambda command, blocksize, callback: callback(files[command.removeprefix("RETR ")])
+    monkeypatch.setattr("fsspec.implementations.ftp.FTP", lambda **options: client)
+    monkeypatch.setenv("TCDA_HOME", str(tmp_path))
+    host = "ftp://user:hunter2@127.0.0.1:2121"
+    found, missing = gather([host + "/{cycle}/*.bufr", host + "/{cycle}/*.nc"], CYCLE)
+    assert [source.path.read_bytes() for source in found] == [b"a", b"b"]
+    assert len(missing) == 1 and missing[0].endswith("127.0.0.1:2121/2008090906/*.nc")
+    assert {call.args for call in client.connect.mock_calls} == {("127.0.0.1", 2121)}
+    assert {call.args[:2] for call in client.login.mock_calls} == {("user", "hunter2")}
+    assert "hunter2" not in f"{found}{missing}"
 
 
 def test_brackets_in_a_folder_name_are_text(tmp_path):

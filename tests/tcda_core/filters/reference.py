@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pytest
 from scipy.ndimage import gaussian_filter
 
 from tcda_core.config.filter import FilterSettings
@@ -11,6 +12,7 @@ from tcda_core.filters.inputs import Field, Mesh, ObservationSpace
 from tcda_core.models.grids import RectilinearGrid
 from tcda_core.sphere import distance
 
+METHODS = pytest.mark.parametrize("method", ["letkf", "ensrf"])
 EXACT = {"weight_spacing": 0, "inflation": {"multiplicative": 1.0}}
 UNLOCALIZED = {**EXACT, "localization": {"radius_km": 1e9, "log_pressure": 1e9}}
 
@@ -23,9 +25,9 @@ def taper(separation, reach):
     return np.where(r <= 1, inner, np.where(r < 2, np.maximum(outer, 0), 0))
 
 
-def tapers(observations, lat, lon, log_pressure, radius_km=800.0, depth=0.7):
+def tapers(observations, lat, lon, log_pressure, radius_km=800.0):
     horizontal = taper(distance(lat, lon, observations.lat, observations.lon), radius_km * 1e3)
-    return horizontal * taper(np.nan_to_num(observations.log_pressure - log_pressure), depth)
+    return horizontal * taper(np.nan_to_num(observations.log_pressure - log_pressure), 0.7)
 
 
 def eigen_weights(y, d, precision, inflation=1.0):
@@ -41,11 +43,11 @@ def kalman(mean, covariance, operator, values, variance):
     return mean + gain @ (values - operator @ mean), covariance - gain @ operator @ covariance
 
 
-def letkf(case, inflation=1.0, cap=None, **reach):
+def letkf(case, inflation=1.0, cap=None, radius_km=800.0):
     """Point by point, with a full search at each."""
     seen, grid, analysis = case.observations, case.mesh.grid, case.members.astype(float)
     for point in np.ndindex(case.mesh.log_pressure.shape):
-        weight = tapers(seen, grid.lat[point[1:]], grid.lon[point[1:]], case.mesh.log_pressure[point], **reach)
+        weight = tapers(seen, grid.lat[point[1:]], grid.lon[point[1:]], case.mesh.log_pressure[point], radius_km)
         if cap:
             weight[(weight < np.sort(weight)[-cap]) & np.isfinite(seen.log_pressure)] = 0
         factor = 1 + (inflation - 1) * min(weight.sum(), 1)
@@ -121,7 +123,3 @@ def make_case(count=60, members=12, shape=(4, 12, 14), step=1.0, error=1.0, grid
 
 def select(observations, rows):
     return ObservationSpace(**{name: values[rows] for name, values in vars(observations).items()})
-
-
-def rms(values):
-    return float(np.sqrt(np.mean(np.square(values))))

@@ -11,9 +11,8 @@ from tcda_core.filters.inputs import Field, Mesh
 from tcda_core.models.grids import RectilinearGrid
 from tcda_core.models.protocol import Stagger
 from tests.tcda_core.filters import reference
-from tests.tcda_core.filters.reference import EXACT, UNLOCALIZED, kalman, make_case, select, tapers
+from tests.tcda_core.filters.reference import EXACT, METHODS, UNLOCALIZED, kalman, make_case, select, tapers
 
-METHODS = pytest.mark.parametrize("method", ["letkf", "ensrf"])
 GLOBE = RectilinearGrid(np.linspace(-90, 90, 13), np.arange(0, 360, 10.0))
 EVERYTHING = {"multiplicative": 1.3, "rtpp": 0.2, "rtps": 0.3, "adaptive": {"enabled": True}}
 

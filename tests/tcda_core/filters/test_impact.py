@@ -39,9 +39,9 @@ def test_each_term_is_equation_8_localized(drift):
     assert_allclose(impact, terms * seen.innovations / seen.variance / 11, atol=1e-4)
 
 
-def lorenz96_impacts(seed, cycles, lead, bias=0.0):
+def lorenz96_impacts(cycles, lead, bias=0.0):
     """Impacts [cycle, station] and real changes [cycle] for 20 members. Station 11 reads `bias` too high."""
-    rng, settings, norm = np.random.default_rng(seed), ring_settings(inflation=1.08), np.full((1, 2, 40), 1 / 80)
+    rng, settings, norm = np.random.default_rng(0), ring_settings(inflation=1.08), np.full((1, 2, 40), 1 / 80)
     truth, ensemble = start_lorenz96(rng, 20)
     impacts, changes = [], []
     for _ in range(50 + cycles):
@@ -62,7 +62,7 @@ def lorenz96_impacts(seed, cycles, lead, bias=0.0):
     ("lead", "cycles"), [(2, 100), *(pytest.param(lead, 300, marks=pytest.mark.slow) for lead in (1, 4, 8))]
 )
 def test_on_lorenz96_the_sum_tracks_the_real_change_in_forecast_error(lead, cycles):
-    impacts, changes = lorenz96_impacts(0, cycles, lead)
+    impacts, changes = lorenz96_impacts(cycles, lead)
     correlation = np.corrcoef(impacts.sum(axis=1), changes)[0, 1]
     print(f"\nImpact at {6 * lead} h: correlation {correlation:.3f}, ratio of sums {impacts.sum() / changes.sum():.2f}")
     assert correlation >= 0.9
@@ -70,7 +70,7 @@ def test_on_lorenz96_the_sum_tracks_the_real_change_in_forecast_error(lead, cycl
 
 @pytest.mark.parametrize(("bias", "cycles"), [(3.0, 150), pytest.param(1.5, 600, marks=pytest.mark.slow)])
 def test_on_lorenz96_a_biased_station_is_the_most_harmful(bias, cycles):
-    impacts = lorenz96_impacts(0, cycles, 2, bias)[0].mean(axis=0)
+    impacts = lorenz96_impacts(cycles, 2, bias)[0].mean(axis=0)
     print(
         f"\nBiased station {impacts[11]:+.5f}, next worst {np.sort(impacts)[-2]:+.5f}, median {np.median(impacts):+.5f}"
     )

@@ -5,9 +5,7 @@ from pydantic import ValidationError
 
 from tcda_core.config.filter import HOLT_GLOBAL_INFLATION, HOLT_REGIONAL_INFLATION, FilterSettings, InflationSettings
 from tcda_core.filters.inflation import prescribed_inflation
-from tests.tcda_core.filters.reference import EXACT, UNLOCALIZED, make_case, tapers
-
-METHODS = pytest.mark.parametrize("method", ["letkf", "ensrf"])
+from tests.tcda_core.filters.reference import EXACT, METHODS, UNLOCALIZED, make_case, tapers
 
 
 def perturbations(members):

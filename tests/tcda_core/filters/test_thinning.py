@@ -3,7 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from tcda_core.filters.thinning import Axis
-from tests.tcda_core.filters.reference import EXACT, make_case, rms
+from tests.norms import rms
+from tests.tcda_core.filters.reference import EXACT, METHODS, make_case
 
 
 def test_a_cubic_is_interpolated_exactly_up_to_the_ends():
@@ -18,7 +19,7 @@ def test_smoothing_removes_the_wave_of_its_half_width_and_keeps_a_constant():
     assert_allclose(matrix @ (3 + np.cos(2 * np.pi * points / 4)), 3, atol=1e-12)
 
 
-@pytest.mark.parametrize("method", ["letkf", "ensrf"])
+@METHODS
 @pytest.mark.parametrize("count", [30, 1000])
 def test_default_thinning_keeps_increments_within_three_percent(method, count):
     case = make_case(count, shape=(2, 50, 50), step=0.23, smooth=4)

@@ -13,7 +13,8 @@ from tcda_core.filters.running_in_place import improvement, keep_pass, misfit, w
 from tcda_core.models.grids import RectilinearGrid
 from tcda_core.models.lorenz import lorenz63, lorenz96
 from tcda_core.sphere import distance
-from tests.tcda_core.filters.reference import rms, taper
+from tests.norms import rms
+from tests.tcda_core.filters.reference import taper
 
 # Lorenz-96 lies round the equator. A grid needs two rows, so the ring is held twice.
 LONGITUDES = np.arange(40) * 9.0

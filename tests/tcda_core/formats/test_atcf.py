@@ -2,8 +2,7 @@ import gzip
 import io
 from datetime import datetime, timedelta
 from functools import partial
-from http.server import HTTPServer, SimpleHTTPRequestHandler
-from threading import Thread
+from http.server import SimpleHTTPRequestHandler
 
 import atcf_data_parser
 import numpy as np
@@ -13,6 +12,7 @@ import pytest
 from tcda_core.formats.atcf import TECHNIQUE_NAMES, parse_atcf, technique_names, write_atcf
 from tcda_core.formats.track_files import read_fixes
 from tcda_core.tracking.fixes import fix_table
+from tests.loopback import web_server
 
 LINE = (
     "SH, 07, 2021020306,   , BEST,   0, 152S, 1795W,  85,  962, TY,  34, NEQ,  120,  110,    0,   90, "
@@ -114,12 +114,8 @@ def test_lost_fixes_and_odd_times_have_no_line_and_names_cannot_break_one(caplog
 def test_an_independent_fixed_column_parser_reads_an_exported_deck(tmp_path, monkeypatch):
     (tmp_path / "a.gz").write_bytes(gzip.compress(written(forecast()).encode()))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    with HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path)) as server:
-        Thread(target=server.serve_forever, daemon=True).start()  # the parser takes only a URL
-        try:
-            deck = atcf_data_parser.get_dataframe(f"http://127.0.0.1:{server.server_port}/a.gz")
-        finally:
-            server.shutdown()
+    with web_server(partial(SimpleHTTPRequestHandler, directory=tmp_path)) as server:  # the parser takes only a URL
+        deck = atcf_data_parser.get_dataframe(f"http://127.0.0.1:{server.server_port}/a.gz")
     assert deck[["TAU", "LATN/S", "LONE/W"]].values.tolist() == [
         [0, "100S", "1794E"],
         [6, "152S", "1795W"],

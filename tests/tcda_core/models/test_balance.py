@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal.windows import chebwin
 
-from tcda_core.models.balance import dolph_weights
+from tcda_core.models.balance import dolph_weights, ripple_at_span
 
 
 @pytest.mark.filterwarnings("ignore:This window is not suitable")
@@ -10,6 +10,13 @@ from tcda_core.models.balance import dolph_weights
 def test_weights_are_scipys_chebyshev_window(steps):
     window = chebwin(2 * steps + 1, at=-20 * np.log10(0.05))
     np.testing.assert_allclose(dolph_weights(steps), window / window.sum(), atol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:This window is not suitable")
+def test_the_filter_that_stops_at_its_span_is_scipys_too():
+    attenuation = 20 * np.log10(np.cosh(12 * np.arccosh(1 / np.cos(np.pi / 12))))
+    window = chebwin(13, attenuation)
+    np.testing.assert_allclose(dolph_weights(6, ripple_at_span(6)), window / window.sum(), atol=1e-12)
 
 
 def test_fast_waves_are_removed_and_slow_ones_kept():

@@ -8,18 +8,10 @@ from tcda_core.models.atmosphere import Atmosphere
 from tcda_core.models.grids import RectilinearGrid
 from tcda_core.models.regrid import regridder
 from tcda_core.models.vertical import interpolate_columns, sigma_interfaces, sigma_levels, to_sigma
+from tests.tcda_core.icao import standard_pressure, standard_temperature
 
 GLOBE = RectilinearGrid(np.linspace(-90, 90, 37), np.arange(0, 360, 5.0))
 DOMAIN = RectilinearGrid(np.linspace(5, 30, 11), np.linspace(-20, 20, 14))
-
-
-def standard_pressure(height):
-    """The troposphere of the ICAO standard atmosphere."""
-    return 101325.0 * (1.0 - 0.0065 * height / 288.15) ** 5.25588
-
-
-def standard_temperature(pressure):
-    return 288.15 * (pressure / 101325.0) ** (1.0 / 5.25588)
 
 
 def standard_atmosphere(ground, grid=GLOBE):

@@ -8,20 +8,14 @@ from scipy.optimize import brentq
 
 from tcda_core.config.quality_control import QualityControlSettings
 from tcda_core.models.grids import RectilinearGrid
+from tests.tcda_core.icao import standard_pressure, standard_temperature
 from tests.tcda_core.observations.analytic_air import SIGMA, atmosphere, box, observations, observe
 
 GRID = box(20.0, 130.0, 100.0)
 
 
-def standard_pressure(height):
-    return 101325.0 * (1 - 2.25577e-5 * height) ** 5.25588  # the ICAO atmosphere
-
-
 def standard_atmosphere(terrain=0.0, **fields):
-    def temperature(pressure):
-        return 288.15 * (pressure / 101325.0) ** 0.190263
-
-    return atmosphere(GRID, ps=standard_pressure(terrain), terrain=terrain, t=temperature, **fields)
+    return atmosphere(GRID, ps=standard_pressure(terrain), terrain=terrain, t=standard_temperature, **fields)
 
 
 def test_interpolation_agrees_with_scipy_on_random_fields():

@@ -1,18 +1,13 @@
 from datetime import datetime, timedelta
 
-import pandas as pd
 import pytest
 
 from tcda_core.formats.track_files import read_fixes
 from tcda_core.tracking.reports import active_storms, best_track, extrapolate, reports, verification_warning
 from tcda_core.tracking.storm_ids import atcf_id
-from tests.tcda_core.tracking.vortices import START, track
+from tests.tcda_core.tracking.vortices import START, joined, track
 
 HOUR = timedelta(hours=1)
-
-
-def joined(*tables):
-    return pd.concat(tables, ignore_index=True)
 
 
 @pytest.mark.parametrize(

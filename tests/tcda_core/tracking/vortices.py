@@ -3,6 +3,7 @@
 from datetime import datetime, timedelta
 
 import numpy as np
+import pandas as pd
 
 from tcda_core.models.grids import RectilinearGrid
 from tcda_core.sphere import offset
@@ -30,8 +31,8 @@ def storm_fields(grid, storms, hours=0.0, flow=(0.0, 0.0)):
     return TrackerFields(START + timedelta(hours=hours), grid, u, v, slp, u, v)
 
 
-def guesses(*places, **columns):
-    rows = [{"storm": f"S{i}", "time": START, "lat": lat, "lon": lon, **columns} for i, (lat, lon) in enumerate(places)]
+def guesses(*places):
+    rows = [{"storm": f"S{i}", "time": START, "lat": lat, "lon": lon} for i, (lat, lon) in enumerate(places)]
     return fix_table(rows)
 
 
@@ -40,3 +41,7 @@ def track(places, hours=6.0, technique="BEST", storm="WP012020", **columns):
     lat, lon = np.array(places, dtype=float).T
     times = [START + timedelta(hours=hours * step) for step in range(len(lat))]
     return fix_table({"storm": storm, "technique": technique, "time": times, "lat": lat, "lon": lon, **columns})
+
+
+def joined(*tables):
+    return pd.concat(tables, ignore_index=True)

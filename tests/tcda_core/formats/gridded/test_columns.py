@@ -6,15 +6,12 @@ from tcda_core.formats.gridded.regrid import regrid
 from tcda_core.formats.gridded.relief import read_relief
 from tcda_core.formats.initial_state import read_atmosphere
 from tcda_core.models.thermodynamics import virtual_temperature
+from tests.norms import area_rms
 
 
 @pytest.fixture(scope="module")
 def gfs(data):
     return read_atmosphere(data / "gridded" / "gfs_2022110700_f024_1p0.grib2")
-
-
-def rms(error, grid):
-    return np.sqrt(np.average(error**2, weights=np.broadcast_to(np.cos(np.radians(grid.lat)), error.shape)))
 
 
 @pytest.mark.parametrize(("celsius", "vapour_pa"), [(30.0, 4247.0), (0.0, 611.2), (-40.0, 12.84)])
@@ -27,7 +24,7 @@ def test_saturation_is_over_water_when_warm_and_ice_when_cold(celsius, vapour_pa
 def test_surface_pressure_from_heights_is_gfss_own(gfs):
     tv = virtual_temperature(gfs.t, gfs.q)
     ps = np.exp(columns.log_pressure_at_height(gfs.height, tv, gfs.log_pressure, gfs.terrain))
-    assert rms(ps - gfs.ps, gfs.grid) < 20.0
+    assert area_rms(ps - gfs.ps, gfs.grid.lat) < 20.0
 
 
 def test_winds_extended_above_150_hpa_beat_holding_the_top_level(gfs):
@@ -38,7 +35,8 @@ def test_winds_extended_above_150_hpa_beat_holding_the_top_level(gfs):
     extended = np.stack(columns.complete_wind(u, v, heights, pressures, gfs.grid))
     truth = np.stack([gfs.u, gfs.v])
     assert (extended[:, top:] == truth[:, top:]).all()
-    assert rms((extended - truth)[:, :top], gfs.grid) < 0.5 * rms(truth[:, top : top + 1] - truth[:, :top], gfs.grid)
+    held = truth[:, top : top + 1] - truth[:, :top]
+    assert area_rms((extended - truth)[:, :top], gfs.grid.lat) < 0.5 * area_rms(held, gfs.grid.lat)
 
 
 def test_humidity_extended_above_300_hpa_is_near_gfss_own(gfs):
@@ -52,7 +50,7 @@ def test_the_state_with_no_ground_stands_on_the_relief_file(data, gfs):
     relief = data / "gridded" / "etopo20.cdf"
     earlier = read_atmosphere(data / "gridded" / "gfs_2022110700_f012_1p0.grib2", terrain=relief)
     ground = read_relief(relief)
-    assert rms(regrid(ground.terrain, ground.grid, gfs.grid) - gfs.terrain, gfs.grid) < 100.0
+    assert area_rms(regrid(ground.terrain, ground.grid, gfs.grid) - gfs.terrain, gfs.grid.lat) < 100.0
     tropical_sea = (abs(gfs.grid.lat) < 20) & (abs(gfs.terrain) < 1) & (earlier.terrain == 0)
     assert abs(earlier.ps - gfs.ps)[tropical_sea].mean() < 100.0  # twelve hours apart, at the same phase of the tide
 

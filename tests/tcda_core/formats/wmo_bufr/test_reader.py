@@ -72,9 +72,11 @@ def test_samples_agree_with_the_reference(data, name):
                 towards = np.radians(270 - direction)
                 assert np.hypot(u - speed * np.cos(towards), v - speed * np.sin(towards)).min() < 1e-3
                 compared += 1
+        if FILES[name] == "satellite_wind":  # a cloud's temperature is no observation of the air
+            continue
         for key, variable in (("airTemperature", "t"), ("pressureReducedToMeanSeaLevel", "slp")):
             for value in filter(None, sample.get(key, [])[: 1 if name == "syn_new" else 4]):
-                assert FILES[name] == "satellite_wind" or np.isclose(values(table, variable), value).any()
+                assert np.isclose(values(table, variable), value).any()
                 compared += 1
     assert compared
 
@@ -88,7 +90,9 @@ def test_counts_and_extremes_agree_with_the_reference(data, name):
         "windSpeed": speeds(table),
         "windSpeedAt10M": speeds(table),
     }
-    for key in found.keys() & reference["values"].keys():
+    shared = found.keys() & reference["values"].keys()
+    assert shared
+    for key in shared:
         expected = reference["values"][key]
         assert (len(found[key]), found[key].min(), found[key].max()) == pytest.approx(
             (expected["n"], expected["min"], expected["max"]), abs=1e-3

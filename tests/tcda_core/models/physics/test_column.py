@@ -16,10 +16,10 @@ DEPTH = np.diff(sigma_interfaces(LEVELS))[:, None, None]
 PS = np.full(SHAPE, 1e5, np.float32)
 
 
-def physics(*schemes, land=0.0, ground=302.0, **constants):
+def physics(*schemes, land=0.0, **constants):
     settings = PhysicsSettings.adiabatic().model_copy(update=dict.fromkeys(schemes, True) | constants)
     settings = settings if schemes else PhysicsSettings()
-    planes = (np.full(SHAPE, value) for value in (10.0, land, ground))
+    planes = (np.full(SHAPE, value) for value in (10.0, land, 302.0))
     return Physics(settings, sigma_interfaces(LEVELS), sigma_levels(LEVELS), *planes)
 
 

@@ -29,8 +29,8 @@ class Tropics:
     def environment(self, hours=0):
         return tropical_environment(self.at(hours), self.grid, self.levels, self.wind)
 
-    def storm(self, vmax=25.0, rmw=150.0):
-        return self.model.initialize(seed_vortex(self.environment(), *self.settings.center, vmax, rmw, 700.0))
+    def storm(self, vmax=25.0):
+        return self.model.initialize(seed_vortex(self.environment(), *self.settings.center, vmax, 150.0, 700.0))
 
     def forecast(self, state, *hours, **run):
         return list(self.model.advance(state, [self.at(hour) for hour in hours], Run(**{"driver": self.driver} | run)))

@@ -2,11 +2,9 @@ from datetime import timedelta
 
 import numpy as np
 import pytest
-from scipy.signal.windows import chebwin
 
 from tcda_core.config.global_model import GlobalGridSettings
 from tcda_core.config.physics import PhysicsSettings
-from tcda_core.models.balance import dolph_weights, ripple_at_span
 from tcda_core.models.protocol import Run, valid_time
 from tcda_core.models.spectral.baroclinic_wave import baroclinic_wave
 from tcda_core.models.spectral.dynamics import TEMPERATURE, Tendency, dynamics_for
@@ -80,10 +78,3 @@ def test_the_linear_equations_are_those_of_small_departures_from_rest():
         0.5 * (tendency(rest + small) - tendency(rest - small)), dynamics.linear_tendency(small), strict=True
     ):
         assert np.linalg.norm(full - linear) <= 0.01 * np.linalg.norm(linear)
-
-
-@pytest.mark.filterwarnings("ignore:This window is not suitable")
-def test_the_filter_is_scipys_dolph_chebyshev_window():
-    attenuation = 20 * np.log10(np.cosh(12 * np.arccosh(1 / np.cos(np.pi / 12))))
-    window = chebwin(13, attenuation)
-    np.testing.assert_allclose(dolph_weights(6, ripple_at_span(6)), window / window.sum(), atol=1e-12)

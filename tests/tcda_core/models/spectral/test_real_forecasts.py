@@ -15,6 +15,7 @@ from tcda_core.models.protocol import Run
 from tcda_core.models.spectral.model import GlobalModel
 from tcda_core.models.vertical import sigma_interfaces
 from tcda_core.sphere import distance, offset
+from tests.norms import area_rms
 
 
 def gfs(data, lead):
@@ -42,7 +43,7 @@ def test_twelve_hours_at_t62_follow_gfs(data):
     (ours,), theirs = forecast(model, air, [12]), read_atmosphere(gfs(data, 24))
     lat, lon = theirs.grid.lat, theirs.grid.lon
     error = Bilinear(model.grid, lat, lon)(on(ours, "height", 500)) - on(theirs, "height", 500)
-    rms = np.sqrt(np.average(error**2, weights=np.cos(np.radians(lat)) * ((lat >= 20) & (lat <= 80))))
+    rms = area_rms(error, lat, where=(lat >= 20) & (lat <= 80))
     print(f"500 hPa height error {rms:.1f} m")
     assert rms < 21.0
 
