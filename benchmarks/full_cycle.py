@@ -30,6 +30,7 @@ from tcda_core.observations.table import observation_table
 STATE = DATA / "gridded" / "gfs_2022110700_f024_1p0.grib2"
 START = datetime(2022, 11, 8)
 OBSERVATIONS = 300_000
+PACKAGES = ("tcda_core", "storage", "tasks", "flows")
 
 
 def experiment(workers: int) -> Experiment:
@@ -83,9 +84,12 @@ class Sampler(threading.Thread):
 
     @staticmethod
     def _in_core(frame) -> bool:
-        while frame is not None and not frame.f_globals.get("__name__", "").startswith("tcda_core"):
+        """By its innermost frame of tcda's: the core also calls back into tasks, which may only be waiting."""
+        while frame is not None:
+            if (package := frame.f_globals.get("__name__", "").partition(".")[0]) in PACKAGES:
+                return package == "tcda_core"
             frame = frame.f_back
-        return frame is not None
+        return False
 
 
 def time_cycle(store: Path, workers: int, number: int) -> tuple[float, float]:
