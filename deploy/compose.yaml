@@ -1,6 +1,6 @@
 # PostgreSQL, a Prefect server and real-time cycling. Put these in deploy/.env, then: docker compose up -d
 #   POSTGRES_PASSWORD   letters and digits, as it goes into a URL
-#   PREFECT_AUTH        USER:PASSWORD for the dashboard and its API
+#   PREFECT_AUTH        USER:PASSWORD for the dashboard and its API; a password of 12 characters or more
 #   TCDA_EXPERIMENTS    a folder that holds realtime.toml
 
 x-tcda: &tcda

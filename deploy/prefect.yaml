@@ -25,7 +25,7 @@ deployments:
     parameters:
       file: /etc/tcda/realtime.toml
     schedules:
-      - cron: 20 3,9,15,21 * * * # 00, 06, 12 and 18Z plus realtime.cutoff_minutes; change the two together
+      - cron: 5 0,6,12,18 * * * # 00, 06, 12 and 18Z plus that file's realtime.cutoff_minutes; change the two together
         timezone: UTC
     concurrency_limit: 1
     work_pool: *pool
@@ -34,5 +34,6 @@ deployments:
     entrypoint: flows.deployments.backfill
     parameters:
       file: /etc/tcda/season.toml
+      store: /var/lib/tcda/season.tcda
     concurrency_limit: 1
     work_pool: *pool

@@ -1,5 +1,6 @@
 import os
 import subprocess
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -35,10 +36,11 @@ def test_the_server_listens_beyond_loopback_only_with_a_password(host, login, st
     assert ran.returncode == (0 if starts else 78)
 
 
-def test_the_deployments_name_real_flows_and_the_default_cut_off():
+def test_the_deployments_name_real_flows_and_the_examples_cut_off():
     deployments = yaml.safe_load((DEPLOY / "prefect.yaml").read_text())["deployments"]
     for deployment in deployments:
         flow = load_flow_from_entrypoint(deployment["entrypoint"])
-        assert set(flow.parameters.required) == set(deployment["parameters"])
-    experiment = validate({"start": "2008090900", "inputs": {"initial_state": "state"}}, "a test")
+        assert set(flow.parameters.required) <= set(deployment["parameters"]) <= set(flow.parameters.properties)
+    realtime = tomllib.loads((DEPLOY.parent / "examples" / "realtime.toml").read_text())["realtime"]
+    experiment = validate({"start": "2008090900", "inputs": {"initial_state": "state"}, "realtime": realtime}, "a test")
     assert deployments[0]["schedules"][0]["cron"] == timetable(experiment, experiment.start, now()).cron
