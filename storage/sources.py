@@ -20,7 +20,7 @@ from tcda_core.config.paths import fill_cycle
 
 CACHE_LIMIT_BYTES = 10 * 2**30
 ABANDONED_SECONDS = 86400.0  # a download that has not grown for this long was killed
-_VERSION_FIELDS = ("size", "ETag", "Last-Modified", "LastModified", "mtime", "created")
+_VERSION_FIELDS = ("size", "ETag", "Last-Modified", "LastModified", "mtime", "modify", "created")
 
 
 @dataclass(frozen=True)

@@ -72,26 +72,39 @@ def test_wildcards_on_s3(s3):
     assert ([source.path.read_bytes() for source in found], missing) == ([b"a", b"b"], [])
 
 
-def test_wildcards_on_ftp_keep_the_host_and_the_login(monkeypatch, tmp_path):
+@pytest.fixture
+def ftp(monkeypatch, tmp_path):
+    """A stand-in for ftplib's client, so nothing is connected to. It serves its `files`, all changed at `modify`."""
     files = {"/2008090906/a.bufr": b"a", "/2008090906/b.bufr": b"b", "/2008090906/c.txt": b"c"}
 
     def listing(folder):
         if folder == "/":
             return [("2008090906", {"type": "dir"})]
-        paths = [PurePosixPath(name) for name in files]
-        return [(path.name, {"type": "file", "size": "1"}) for path in paths if str(path.parent) == folder]
+        facts = {"type": "file", "size": "1", "modify": client.modify}
+        return [(path.name, dict(facts)) for path in map(PurePosixPath, files) if str(path.parent) == folder]
 
-    client = mock.Mock()  # stands in for ftplib's, so nothing is connected to
+    client = mock.Mock(files=files, modify="20080909070000")
     client.mlsd = listing
     client.retrbinary = lambda command, blocksize, callback: callback(files[command.removeprefix("RETR ")])
     monkeypatch.setattr("fsspec.implementations.ftp.FTP", lambda **options: client)
     monkeypatch.setenv("TCDA_HOME", str(tmp_path))
+    return client
+
+
+def test_a_file_on_ftp_that_changes_but_keeps_its_size_is_fetched_again(ftp):
+    url = "ftp://127.0.0.1:2122/2008090906/a.bufr"
+    assert gather([url], CYCLE)[0][0].path.read_bytes() == b"a"
+    ftp.files["/2008090906/a.bufr"], ftp.modify = b"z", "20080909080000"
+    assert gather([url], CYCLE)[0][0].path.read_bytes() == b"z"
+
+
+def test_wildcards_on_ftp_keep_the_host_and_the_login(ftp):
     host = "ftp://user:hunter2@127.0.0.1:2121"
     found, missing = gather([host + "/{cycle}/*.bufr", host + "/{cycle}/*.nc"], CYCLE)
     assert [source.path.read_bytes() for source in found] == [b"a", b"b"]
     assert len(missing) == 1 and missing[0].endswith("127.0.0.1:2121/2008090906/*.nc")
-    assert {call.args for call in client.connect.mock_calls} == {("127.0.0.1", 2121)}
-    assert {call.args[:2] for call in client.login.mock_calls} == {("user", "hunter2")}
+    assert {call.args for call in ftp.connect.mock_calls} == {("127.0.0.1", 2121)}
+    assert {call.args[:2] for call in ftp.login.mock_calls} == {("user", "hunter2")}
     assert "hunter2" not in f"{found}{missing}"
 
 
