@@ -1,6 +1,7 @@
 """The report and the dashboard in a real browser, for a storm whose name is markup and whose id is a formula."""
 
 import os
+import re
 import shutil
 import uuid
 from urllib.parse import urlsplit
@@ -108,9 +109,12 @@ def test_dashboard_shows_each_kind_of_page_with_names_as_text(page, context, ser
         page.goto(f"{server}{interface}/artifacts/artifact/{artifacts(context, kind)[-1].id}")
         picture = page.get_by_alt_text("Track map")
         expect(picture).to_have_js_property("naturalWidth", 700, timeout=PATIENCE_MS)
-        assert page.get_by_role("cell", name=f"{NAME} ({STORM})", exact=True).count()
-        assert any(text.startswith(EXPERIMENT) for text in page.locator("h1").all_inner_texts())
-        assert all(page.get_by_role("heading", name=heading).count() for heading in headings)
+        for text in (
+            page.get_by_role("cell", name=f"{NAME} ({STORM})", exact=True),
+            page.locator("h1").filter(has_text=re.compile(f"^{re.escape(EXPERIMENT)}")),
+            *(page.get_by_role("heading", name=heading) for heading in headings),
+        ):
+            expect(text.first).to_be_attached(timeout=PATIENCE_MS)  # the interface may draw a page more than once
 
 
 def test_dashboard_lists_runs_by_experiment_and_cycle_and_the_pages(page, context, server):
