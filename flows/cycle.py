@@ -113,18 +113,15 @@ def _surface(context: Context, cycle: datetime, lineage: Lineage) -> Ref:
 def _global(
     context: Context, window: Window, observations: Ref, lineage: Lineage, regional: Domain | None, after: bool
 ) -> Finished:
-    previous, until = lineage.last("global"), None
-    if regional is not None:
-        until = window.span[1] if after else window.time
-    elif context.experiment.global_.keep_boundaries:
-        until = window.span[1]
+    previous, kept = lineage.last("global"), context.experiment.global_.keep_boundaries
+    until = window.span[1] if after or kept else window.time  # those who use kept boundaries may observe later
     step = Pass(
         window,
         select_observations(context, window, observations, None),
         previous,
         initial=None if previous else prepare_cold_start(context, window),
         drives=regional,
-        drives_until=until,
+        drives_until=until if regional is not None or kept else None,
     )
     target = prepare_target(context, window) if context.experiment.global_.recenter else None
     return run_update(context, step, dict.fromkeys(range(context.experiment.members)), target)

@@ -45,10 +45,8 @@ def run_study(study: Study, cases: Sequence[Case], folder: Path, overrides: Mapp
     outcomes = {}
     for place, case in truths.items():
         progress.debug("scoring truth %d", case.seed)
-        after, truth = (
-            case.start + timedelta(hours=study.after_hours),
-            functools.cache(functools.partial(_truth, place)),
-        )
+        after = case.start + timedelta(hours=study.after_hours)
+        truth = functools.cache(functools.partial(_truth, place))
         outcomes[case.seed] = {
             label: read_outcome(contexts[place, arm].store, after, truth) for label, arm in study.arms.items()
         }

@@ -51,8 +51,8 @@ def _update(context: Context, step: Pass, drivers: Drivers, target: Ref | None) 
     forecasts, failures = _forecast(context, step, drivers)
     if len(forecasts) < quorum:
         raise QuorumError(_too_few(context, step, len(forecasts), failures))
-    first, warnings = _first_analysis(context, step, forecasts, target)
-    final, refused = first, bool(warnings)
+    first, refusal = _first_analysis(context, step, forecasts, target)
+    final, warnings = first, [refusal] if refusal else []
     passes: list[PassRecord] = []
     while final.step.may_repeat:
         again = _next_pass(context, final)
@@ -83,7 +83,7 @@ def _update(context: Context, step: Pass, drivers: Drivers, target: Ref | None) 
         members=final.members,
         ensemble=final.drafts[0].ref,
         summary=summary,
-        refused=refused,
+        refused=refusal is not None,
         passes=tuple(passes),
         failures=tuple(failures),
         warnings=(*warnings, *context.store.open(summary).facts["warnings"]),
@@ -109,18 +109,19 @@ def _forecast(context: Context, step: Pass, drivers: Drivers) -> tuple[dict[int,
 
 def _first_analysis(
     context: Context, step: Pass, forecasts: Mapping[int, Ref], target: Ref | None
-) -> tuple[Plan, list[str]]:
+) -> tuple[Plan, str | None]:
     """A report far beyond the members, of a typhoon that the grid cannot hold, can make an analysis absurd.
 
-    That must not end a season, so a refused analysis is made once more with its innovations clipped.
+    That must not end a season, so a refused analysis is made once more with its innovations clipped. Returns the
+    analysis, and why the first try was refused if it was.
     """
     try:
-        return _analyse(context, step, forecasts, screen_observations(context, step, forecasts), target), []
+        return _analyse(context, step, forecasts, screen_observations(context, step, forecasts), target), None
     except AnalysisError as error:
-        warning = (
+        refusal = (
             f"{step.label}: {error}; analysed again, with `keep` and `clip` limited to {CAUTIOUS_SPREADS:g} spreads"
         )
-    return _analyse(context, step, forecasts, screen_observations(context, step, forecasts, True), target), [warning]
+    return _analyse(context, step, forecasts, screen_observations(context, step, forecasts, True), target), refusal
 
 
 def _analyse(context: Context, step: Pass, forecasts: Mapping[int, Ref], screening: Ref, target: Ref | None) -> Plan:
