@@ -18,13 +18,13 @@ from tcda_core.observations.table import OK
 from tcda_core.observations.vortex.scores import vortex_scores
 from tcda_core.verification.departures import departure_statistics, near_storms
 from tcda_core.verification.health import track_nonlinearity
-from tcda_core.verification.steering import steering_error
+from tcda_core.verification.steering import domain_steering_error
 
 SYNOPTIC = timedelta(minutes=90)  # a kept forecast is of one time, and meets only the observations this near it
 _GROUPS = ["platform", "variable", "level_hpa"]
 _KEPT = [
     *("time", "lat", "lon", "pressure", "platform", "variable", "offline_qc", "used"),
-    *("background_departure", "analysis_departure", "spread", "error_used", "error"),
+    *("background_departure", "analysis_departure", "background_spread", "error_used", "error"),
 ]
 
 
@@ -77,10 +77,9 @@ def steering(
     rows = []
     for kind, lead, view in states():
         if view is not None and (truth := (reference or own)(view.time)) is not None:
-            error, area = steering_error([(view, truth)]), np.cos(np.radians(view.grid.lat))
-            if (covered := np.isfinite(error)).any():
-                rows.append((f"{system}-{kind}", lead, np.average(error[covered] ** 2, weights=area[covered])))
-    groups = pd.DataFrame(rows, columns=["technique", "lead_hours", "square"]).groupby(["technique", "lead_hours"])
+            rows.append((f"{system}-{kind}", lead, domain_steering_error(view, truth) ** 2))
+    table = pd.DataFrame(rows, columns=["technique", "lead_hours", "square"])
+    groups = table.dropna().groupby(["technique", "lead_hours"])
     return groups["square"].agg(n="size", steering_rms_ms=lambda squares: np.sqrt(squares.mean())).reset_index()
 
 

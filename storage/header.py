@@ -2,6 +2,7 @@
 
 import fnmatch
 import json
+from importlib.metadata import version
 from typing import Any
 
 from storage import layout
@@ -12,6 +13,7 @@ from tcda_core.config.credentials import redact
 from tcda_core.config.experiment import Experiment
 from tcda_core.config.loading import validate
 from tcda_core.config.schema import flatten
+from tcda_core.errors import InputError
 
 # Settings that change no result. `preset` only supplies other keys, which are compared themselves.
 _FREE = (
@@ -28,7 +30,7 @@ _FREE = (
     "inputs.anonymous",
     "inputs.allow_missing",
     "inputs.allow_unreadable",
-    "offline_qc.size_limit_mb",
+    "offline_qc.size_limit_mib",
     "*.external.timeout_seconds",
     "*.external.pass_credentials",
 )
@@ -60,7 +62,14 @@ def decisive(experiment: Experiment) -> dict[str, Any]:
 
 
 def stored_experiment(store: Store) -> Experiment:
-    return validate(store.header()["settings"], store.files.label(layout.HEADER))
+    header = store.header()
+    try:
+        return validate(header["settings"], store.files.label(layout.HEADER))
+    except InputError as error:
+        made_by, this = header.get("tcda_version"), version("tcda")
+        if made_by in (None, this):
+            raise
+        raise InputError(f"{error}\nThe store was made by tcda {made_by}, and this is {this}") from None
 
 
 def differences(old: Experiment, new: Experiment) -> dict[str, str]:

@@ -27,7 +27,7 @@ from tcda_core.verification.departures import departure_statistics
 
 MOST_ANALYSES = 60  # whose feedback is read: a season's would take longer than all the rest
 _MEANS = ["background_mean", "analysis_mean"]
-_SIZES = ["background_rms", "analysis_rms", "spread", "error_used"]
+_SIZES = ["background_rms", "analysis_rms", "background_spread", "error_used"]
 
 
 def system_section(results: Results, system: System, used: Sequence[int]) -> Section:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import datetime
+from importlib.metadata import version
 from typing import Any
 
 from storage import layout
@@ -36,7 +37,9 @@ class Store:
         return header
 
     def write_header(self, header: Mapping[str, Any]) -> None:
-        self.files.write_json(layout.HEADER, {**header, "format_version": layout.FORMAT_VERSION})
+        """A store keeps the format version and the release that it was made with."""
+        made_with = {"format_version": layout.FORMAT_VERSION, "tcda_version": version("tcda")}
+        self.files.write_json(layout.HEADER, {**made_with, **header})
 
     def find(self, name: str) -> Product | None:
         marker = self.files.read_json(f"{name}.json")

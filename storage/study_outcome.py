@@ -6,7 +6,6 @@ from datetime import datetime, timedelta
 import numpy as np
 import pandas as pd
 
-from storage import field_scores
 from storage.records import finished_cycles
 from storage.results import Results
 from storage.store import Store
@@ -18,6 +17,7 @@ from tcda_core.studies.study import Outcome
 from tcda_core.tracking.fields import TrackerFields
 from tcda_core.tracking.tracker import find_storms
 from tcda_core.verification.scores import errors
+from tcda_core.verification.steering import domain_steering_error
 
 HOUR = timedelta(hours=1)
 
@@ -43,15 +43,14 @@ def _cycle_facts(one_cycle: Results, system: System, truth: Truth) -> dict[str, 
     update, best = one_cycle.updates(system)[-1], one_cycle.best
     analysis, background = (dataset_atmosphere(one_cycle.fields(update, name)) for name in ("analysis", "background"))
     mean = TrackerFields.from_atmosphere(analysis)
-    fix = find_storms(mean, best[best["time"] == update.time], TrackerSettings(centre="grid-point"))
-    steering = field_scores.steering(one_cycle, system, truth).set_index("technique")["steering_rms_ms"]
+    fix = find_storms(mean, best[best["time"] == update.time], TrackerSettings(method="grid-point"))
     return {
         "hours": (update.time - one_cycle.experiment.start) / HOUR,
         "refused": update.refused,
         "members_lost": len(update.failures),
         "passes_kept": one_cycle.cycles[0].rip_iterations,
-        "double_centre_share": one_cycle.health(system)["double_centre_share"].iloc[-1],
+        "double_center_share": one_cycle.health(system)["double_center_share"].iloc[-1],
         "largest_increment_ms": np.hypot(analysis.u - background.u, analysis.v - background.v).max(),
-        "steering_ms": steering[f"{system}-analysis"],
+        "steering_ms": domain_steering_error(analysis, truth(update.time)),
         "grid_point_km": errors(fix, best)["track_km"].mean(),
     }

@@ -104,7 +104,7 @@ def _feedback(context: Context, outcome: Outcome, ensemble: Product) -> pd.DataF
     return feedback.assign(
         final_pass_departure=feedback["background_departure"],
         background_departure=first["background_departure"],
-        spread=first["spread"],
+        background_spread=first["background_spread"],
     )
 
 

@@ -16,7 +16,7 @@ from tcda_core.tracking.ensemble import ensemble_mean
 from tcda_core.tracking.fields import TrackerFields
 from tcda_core.tracking.fixes import fix_table, join_fixes
 from tcda_core.tracking.guesses import find_with_guesses, own_guesses, reported_guesses
-from tcda_core.verification.health import MemberHealth, double_centre_share, member_health, vorticity_k2
+from tcda_core.verification.health import MemberHealth, double_center_share, member_health, vorticity_k2
 
 
 @task(cache_policy=NO_CACHE, task_run_name="{first.step.label} tracker")
@@ -45,7 +45,7 @@ def track_storms(context: Context, first: Plan, final: Plan) -> Ref:
     ref = context.ref(window.work("tracks"), first.screening, ensemble.ref)
     worst = {
         check.__name__: float(pd.Series([check(members) for members in checks.values()], dtype=float).max())
-        for check in (double_centre_share, vorticity_k2)
+        for check in (double_center_share, vorticity_k2)
     }
     return store.save(ref, {"tracks.parquet": table_bytes(tracks)}, worst)
 

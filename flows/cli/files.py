@@ -76,7 +76,7 @@ def track(
     from tcda_core.tracking.tracker import track_near
 
     found = sources.files(files)
-    settings = TrackerSettings(centre="grid-point") if grid_point else TrackerSettings()
+    settings = TrackerSettings(method="grid-point") if grid_point else TrackerSettings()
     try:
         fixes = track_near(read_tracker_fields([source.path for source in found]), lat, lon, settings)
     except InputError as error:

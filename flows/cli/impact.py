@@ -28,7 +28,7 @@ def impact(
     cycle: Annotated[
         str | None, typer.Option(metavar="TIME", help="By default, the latest that can be judged.")
     ] = None,
-    lead: Annotated[int, typer.Option(min=6, max=120, metavar="HOURS", help="The length of the forecast.")] = 6,
+    lead: Annotated[int, typer.Option("--lead-hours", min=6, max=120, help="The length of the forecast.")] = 6,
     by: Annotated[Grouping, typer.Option(help="What to sum by.")] = Grouping.PLATFORM,
     storm: Annotated[str | None, typer.Option(metavar="ID", help="Measure error in a ring about this storm.")] = None,
     inner_km: Annotated[float, typer.Option(min=0, help="The ring's inner radius. Yang et al. use 500.")] = 0.0,
@@ -59,7 +59,7 @@ def impact(
     update, later = results.update_at(time, system), results.update_at(time + timedelta(hours=lead), system)
     record = next((record for record in results.cycles if record.time == time), None)
     if record is None or lead % 3:
-        raise InputError("--cycle must be one of the 6-hourly cycles, and --lead a multiple of 3 hours")
+        raise InputError("--cycle must be one of the 6-hourly cycles, and --lead-hours a multiple of 3 hours")
     center = None
     if storm is not None:
         fixes = ensemble_fixes(context, later).dropna(subset="lat")

@@ -59,7 +59,7 @@ def verify(
         raise InputError(f"no fix of {tracks} is of a storm and time that the best track has")
     by = ["technique", "lead_hours", *(["intensity"] if bins else [])]
     scores = summarize(scored, matched, by)
-    show_table(scores if csv else scores[[*by, *SHOWN]], csv, longest=None)
+    show_table(_bins_last(scores) if csv else scores[[*by, *SHOWN]], csv, longest=None)
 
 
 def compare(
@@ -92,13 +92,18 @@ def compare(
         if tables[name].empty:
             raise InputError(f"{redact(stores[0])} and {name} have no storm, technique and time in common")
     if csv:
-        show_table(pd.concat(tables, names=["store"]).reset_index(level=0), csv=True)
+        show_table(_bins_last(pd.concat(tables, names=["store"]).reset_index(level=0)), csv=True)
         return
     for name, table in tables.items():
         brief = table[table["measure"].str.startswith(("track", "mslp", "vmax"))]
         show_table(brief.drop(columns="warning"), title=f"{name} (b) against {redact(stores[0])} (a)", longest=None)
     if any(table["warning"].astype(bool).any() for table in tables.values()):
         log.warning("some series are too short for their p-values to be trusted; --csv says which")
+
+
+def _bins_last(table: "pd.DataFrame") -> "pd.DataFrame":
+    """So that the leading columns of the CSV are the same with --by-intensity as without."""
+    return table[sorted(table, key=lambda column: column == "intensity")]
 
 
 def _truth(tracks: str, best: list[str] | None) -> "pd.DataFrame":

@@ -54,13 +54,16 @@ def _cycle(store: "Store", time: "datetime") -> dict[str, Any]:
 
     try:
         cycle = read_cycle(store, time)
-        kept = cycle and all(store.find(update.ensemble.name) for update in cycle.updates if update.time == time)
         pending, faults = cycle and forecast_pending(store, cycle), []
     except DamagedError as error:
         cycle, faults = None, [str(error)]
     if cycle is None:
         counts = dict.fromkeys(("members_used", "members_failed", "rip_iterations"), 0)
         return {"time": iso(time), "complete": False, **counts, "warnings": faults}
+    try:
+        kept = all(store.find(update.ensemble.name) for update in cycle.updates if update.time == time)
+    except DamagedError as error:
+        kept, faults = False, [str(error)]
     return {
         "time": iso(time),
         "complete": True,
@@ -72,7 +75,7 @@ def _cycle(store: "Store", time: "datetime") -> dict[str, Any]:
         "forecast": "none" if not cycle.forecast_due else "pending" if pending else "done",
         "passes": [{"time": iso(u.time), **extra.model_dump()} for u in cycle.updates for extra in u.passes],
         "failures": [{**failure.model_dump(), "time": iso(failure.time)} for failure in cycle.failures],
-        "warnings": [*cycle.warnings, *(warning for update in cycle.updates for warning in update.warnings)],
+        "warnings": [*faults, *cycle.warnings, *(warning for update in cycle.updates for warning in update.warnings)],
     }
 
 

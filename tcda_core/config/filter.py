@@ -91,7 +91,7 @@ class FilterSettings(Settings):
 
     weight_spacing: float = Field(0.2, ge=0, le=0.5)
     """Weights are solved for at points up to this fraction of the localization radius apart, and
-    interpolated between them. The default changes increments by about 1%; 0 solves at every point."""
+    interpolated between them. 0 solves at every point."""
 
     max_local_observations: int | None = Field(None, ge=1)
     """The LETKF uses at most this many observations at a point, those of greatest localization weight.

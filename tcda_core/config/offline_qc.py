@@ -63,7 +63,7 @@ class Superob(_Boxes):
     method: Literal["superob"] = "superob"
     error_correlation: float = Field(0.5, ge=0, le=1)
     """Correlation c of the errors in a box. The mean of n has the error σ√(c + (1 − c)/n)."""
-    max_wind_spread: float = Field(7.0, gt=0)
+    max_wind_spread_ms: float = Field(7.0, gt=0)
     """RMS vector spread in m/s past which a box is thinned instead, as a mean across a storm's core is no wind."""
 
 
@@ -82,7 +82,7 @@ class OfflineQcSettings(Settings):
     withhold: int = Field(0, ge=0)
     """Keep one station in this many out of the analysis, for verification: those whose id has a CRC-32 that it
     divides. 0 withholds none."""
-    min_satellite_wind_confidence: float = Field(50.0, ge=0, le=100)
+    min_satellite_wind_confidence_percent: float = Field(50.0, ge=0, le=100)
     """The lowest quality indicator, in per cent, of a satellite wind from WMO BUFR that is used."""
     satellite_wind: Density = Thin()
     """What is done about dense satellite winds."""
@@ -99,7 +99,7 @@ class OfflineQcSettings(Settings):
     """Use a file's own errors where it has them. Otherwise the built-in table gives all of them."""
     dropsonde_drift: bool = True
     """Integrate a dropsonde's own winds to place each level, where the file gives one position for all."""
-    dropsonde_fall_speed: float = Field(12.0, ge=5, le=40)
+    dropsonde_fall_speed_ms: float = Field(12.0, ge=5, le=40)
     """Fall speed at 1000 hPa in m/s. It grows aloft as the air thins, to 15 m/s near 600 hPa."""
-    size_limit_mb: int = Field(1024, ge=1)
+    size_limit_mib: int = Field(1024, ge=1)
     """The largest observation file, in MiB, both as stored and unpacked."""

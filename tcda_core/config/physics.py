@@ -39,7 +39,7 @@ class PhysicsSettings(Settings):
     sea_drag_limit: float = Field(default=2.4e-3, ge=1e-3, le=5e-3)
     """The value at which the 10 m drag coefficient at sea stops growing with the wind."""
 
-    land_roughness: float = Field(default=0.2, gt=0.0, le=2.0)
+    land_roughness_m: float = Field(default=0.2, gt=0.0, le=2.0)
     """Roughness length of land for momentum, in metres."""
 
     land_wetness: float = Field(default=0.15, ge=0.0, le=1.0)

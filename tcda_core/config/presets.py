@@ -7,7 +7,7 @@ from tcda_core.config.filter import HOLT_GLOBAL_INFLATION, HOLT_REGIONAL_INFLATI
 PRESETS: dict[str, dict[str, Any]] = {
     # Relaxation gives back spread where observations took it, and so suits one report a cycle as well as thousands.
     "default": {
-        "cold_start": {"wind": 1.8},
+        "cold_start": {"wind_ms": 1.8},
         "global": {"filter": {"inflation": {"multiplicative": 1.0, "rtps": 0.8}}},
         "regional": {
             "filter": {"inflation": {"multiplicative": 1.0, "rtpp": 0.4}},

@@ -185,7 +185,7 @@ class QualityControlSettings(Settings):
     vitals: Rule = Clip(threshold=15.0)
     """Reported central pressures."""
     vortex: Rule = Keep()
-    """The position, motion and wind profile that [vortex] turns on. Wu et al. (2010) check none of them."""
+    """The position, motion and wind profile that [regional.vortex] turns on. Wu et al. (2010) check none of them."""
     other: Rule = Reject()
     """Any other platform."""
     vitals_error: VitalsError = ConstantError()

@@ -10,7 +10,7 @@ from pydantic.fields import FieldInfo
 
 from tcda_core.config.experiment import Experiment
 from tcda_core.config.presets import PRESETS
-from tcda_core.config.schema import keys_of, tables_in
+from tcda_core.config.schema import flatten, keys_of, tables_in
 from tcda_core.errors import InputError
 
 _USUAL = (
@@ -60,7 +60,8 @@ def settings_manual() -> str:
     lines = [
         "# Settings",
         "",
-        "Every key of the experiment file, with its default. `make docs` writes this page from the schema.",
+        "Every key of the experiment file, with its value under the `default` preset. The other presets differ in "
+        "[these keys](#presets). `make docs` writes this page from the schema.",
     ]
     for table, model, keys in _tables(_example("default")):
         lines += [
@@ -73,7 +74,19 @@ def settings_manual() -> str:
         for key, field, value in keys:
             default = "required" if field.is_required() else f"`{_toml(value)}`" if value not in (None, []) else ""
             lines.append(f"| `{key}` | {default} | {_sentence(field, choices=True).replace('|', chr(92) + '|')} |")
-    return "\n".join(lines) + "\n"
+    return "\n".join([*lines, "", "## Presets", "", *_preset_table()]) + "\n"
+
+
+def _preset_table() -> list[str]:
+    """A row for each key in which the presets differ. `qc.preset` stands for the rules that it supplies."""
+    presets = [flatten(_example(preset).model_dump(mode="json", exclude={"preset", "inputs"})) for preset in PRESETS]
+    named = {key for keys in PRESETS.values() for key in flatten(keys)}
+    lines = [f"| Key | {' | '.join(f'`{preset}`' for preset in PRESETS)} |", "|---" * (len(PRESETS) + 1) + "|"]
+    for key in presets[0]:
+        values = [_toml(preset.get(key)) for preset in presets]
+        if len(set(values)) > 1 and (key in named or key.removesuffix(".rule") in named):
+            lines.append(f"| `{key}` | {' | '.join(f'`{value}`' for value in values)} |")
+    return lines
 
 
 def _example(preset: str) -> Experiment:

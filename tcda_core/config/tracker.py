@@ -10,7 +10,7 @@ from tcda_core.config.base import Settings
 class TrackerSettings(Settings):
     """How a storm is found in a model state."""
 
-    centre: Literal["circulation", "grid-point"] = "circulation"
+    method: Literal["circulation", "grid-point"] = "circulation"
     """`circulation` smooths the 850 hPa vorticity to the storm's scale and refines the centre between grid points.
     `grid-point` stops at the point of strongest cyclonic vorticity, as Holt (2014) does."""
 
@@ -20,7 +20,7 @@ class TrackerSettings(Settings):
     smoothing_km: float = Field(100.0, gt=0, le=500)
     """Standard deviation of the Gaussian that smooths vorticity, so that a rain band is not taken for the storm."""
 
-    min_vorticity: float = Field(1.5e-5, ge=0, le=1e-3)
+    min_vorticity_per_second: float = Field(1.5e-5, ge=0, le=1e-3)
     """A storm whose smoothed cyclonic vorticity is weaker than this, in 1/s, is lost; without a closed low it
     needs twice as much. The limit is lowered in proportion on grids coarser than 200 km."""
 

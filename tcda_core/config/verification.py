@@ -12,13 +12,13 @@ IntensityBins = Literal["knots", "categories"]
 class HealthSettings(Settings):
     """Limits past which a cycle is reported as unhealthy. They raise warnings and change no result."""
 
-    second_centre_depth_hpa: float = Field(1.0, gt=0)
+    second_center_depth_hpa: float = Field(1.0, gt=0)
     """A second pressure minimum counts as a centre when it lies this far below the ridge between the two."""
 
-    centre_radius_km: float = Field(400.0, gt=0, le=1500)
+    center_radius_km: float = Field(400.0, gt=0, le=1500)
     """Second centres and non-Gaussian vorticity are looked for this far from the storm."""
 
-    max_double_centre_share: float = Field(0.25, ge=0, le=1)
+    max_double_center_share: float = Field(0.25, ge=0, le=1)
     """Warn when more than this share of the members have two centres."""
 
     max_k2: float = Field(13.8, gt=0)

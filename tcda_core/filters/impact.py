@@ -122,7 +122,7 @@ def squared_error(errors: Sequence[np.ndarray], norm: np.ndarray) -> float:
 
 
 def summarize_impact(table: pd.DataFrame, impact: np.ndarray, by: Sequence[str] = ("platform",)) -> pd.DataFrame:
-    """`n`, `total`, `mean` and the `helpful` share by group, most helpful first.
+    """`n`, `total`, `mean` and `helpful_share` by group, most helpful first.
 
     `table` has a row for each impact. Group by any of its columns, or by `layer`, which is pressure in hPa, binned.
     """
@@ -131,6 +131,6 @@ def summarize_impact(table: pd.DataFrame, impact: np.ndarray, by: Sequence[str] 
         layer = pd.cut(table["pressure"] / 100.0, _LAYER_EDGES_HPA, labels=_LAYERS)
         rows["layer"] = layer.cat.add_categories(_NO_LAYER).fillna(_NO_LAYER)
     summary = rows.groupby(list(by), observed=True, dropna=False).agg(
-        n=("impact", "size"), total=("impact", "sum"), mean=("impact", "mean"), helpful=("helpful", "mean")
+        n=("impact", "size"), total=("impact", "sum"), mean=("impact", "mean"), helpful_share=("helpful", "mean")
     )
     return summary.sort_values("total", kind="stable").reset_index()

@@ -37,9 +37,11 @@ TECHNIQUE_NAMES = {
     "regional-analysis": "RAMN",
     "regional-background": "RBMN",
     "regional-forecast": "RFMN",
+    "regional-ensemble": "REMN",
     "global-analysis": "GAMN",
     "global-background": "GBMN",
     "global-forecast": "GFMN",
+    "global-ensemble": "GEMN",
     "extrapolation": "XTRP",
     VITALS: CARQ,
 }

@@ -40,7 +40,7 @@ def read_observations(path: Path, label: str | None = None, settings: OfflineQcS
     settings = settings or OfflineQcSettings()
     readings: list[Reading] = []
     foreign: list[str] = []
-    for member in members(path, label, settings.size_limit_mb * 1024**2):
+    for member in members(path, label, settings.size_limit_mib * 1024**2):
         try:
             parts = list(_read(member, settings))
         except _ForeignFileError as error:

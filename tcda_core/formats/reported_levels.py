@@ -34,7 +34,7 @@ def levels_table(parts: Sequence[Columns], settings: OfflineQcSettings) -> pd.Da
     # Both pressures come from one barometer, and the station's own owes nothing to a reduction formula.
     measured = ~np.isnan(levels["pressure"] + height) & ~ranges.outside(levels["pressure"], ranges.VALUES["ps"])
     observed = {
-        **_winds(levels, surface, settings.min_satellite_wind_confidence),
+        **_winds(levels, surface, settings.min_satellite_wind_confidence_percent),
         "t": Observed(np.round(levels["t"], 3), mark=levels["t_mark"]),
         "q": _humidity(levels, pressure),
         "ps": Observed(
@@ -58,7 +58,7 @@ def levels_table(parts: Sequence[Columns], settings: OfflineQcSettings) -> pd.Da
     rows = level_rows(columns, observed)
     unplaced = rows.pop("unplaced")
     table = rows_table(rows, list(stations))
-    return with_drift(table, settings.dropsonde_fall_speed, unplaced) if settings.dropsonde_drift else table
+    return with_drift(table, settings.dropsonde_fall_speed_ms, unplaced) if settings.dropsonde_drift else table
 
 
 def _joined(parts: Sequence[Columns]) -> Columns:

@@ -69,16 +69,16 @@ class _Pattern:
 
     def __init__(self, rng: np.random.Generator, settings: ColdStartSettings, factor: float) -> None:
         self.waves = RandomWaves(rng, [1e3 * length for length in settings.length_scales_km], WAVES)
-        self.nodes = np.linspace(TOP, BOTTOM, max(int(3.0 * (BOTTOM - TOP) / settings.depth), 16) + 1)
-        stream, temperature, humidity = factor * self._profiles(rng, settings.depth)
+        self.nodes = np.linspace(TOP, BOTTOM, max(int(3.0 * (BOTTOM - TOP) / settings.depth_log_pressure), 16) + 1)
+        stream, temperature, humidity = factor * self._profiles(rng, settings.depth_log_pressure)
         jet = 1.0 + (settings.jet_factor - 1.0) * np.exp(-0.5 * ((self.nodes - JET) / JET_DEPTH) ** 2)
-        stream *= settings.wind * jet[:, np.newaxis] * self.waves.lengths
+        stream *= settings.wind_ms * jet[:, np.newaxis] * self.waves.lengths
         pressure = 100.0 * settings.surface_pressure_hpa * factor * rng.standard_normal(self.waves.lengths.size)
         volumes = [
             *self.waves.gradient(stream),
             stream,
             np.gradient(stream, self.nodes, axis=0, edge_order=2),
-            settings.temperature * temperature,
+            settings.temperature_k * temperature,
             settings.relative_humidity * humidity,
         ]
         self.coefficients = np.vstack([*volumes, pressure]).astype(np.float32)

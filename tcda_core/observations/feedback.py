@@ -1,6 +1,6 @@
 """The feedback table: the observation table with what the analysis made of each row.
 
-`online_qc.screen` adds `background_departure` (observation minus ensemble mean, never clipped), `spread`,
+`online_qc.screen` adds `background_departure` (observation minus ensemble mean, never clipped), `background_spread`,
 `error_used`, `innovation_used`, `online_qc` and `used`. `with_analysis` adds `analysis_departure` and
 `analysis_spread`.
 """

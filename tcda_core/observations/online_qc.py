@@ -16,11 +16,11 @@ from tcda_core.config.quality_control import (
     Rule,
     Unused,
 )
-from tcda_core.constants import FREEZING, GRAVITY, R_DRY, STANDARD_LAPSE_RATE
 from tcda_core.filters.inputs import ObservationSpace
 from tcda_core.models.grids import Grid
 from tcda_core.observations.feedback import ensemble_statistics
 from tcda_core.observations.operators import UPPER_AIR
+from tcda_core.observations.reference_atmosphere import standard_pressure
 from tcda_core.observations.table import OK, WINDS
 from tcda_core.observations.vitals import vitals_error
 from tcda_core.sphere import unit_vectors
@@ -32,20 +32,20 @@ HUGE = 1e18  # the filter works in float32, which cannot hold the square of much
 DECISIONS = (
     OK,
     "clipped",
-    "error inflated",
-    "rejected: departure",
-    "rejected: first guess",
-    "rejected: offline",
-    "rejected: no value or error",
-    "rejected: station height",
-    "rejected: storm lost",
-    "rejected: no motion in the members",
-    "platform not used",
-    "outside domain",
-    "outside model levels",
+    "error_inflated",
+    "rejected_departure",
+    "rejected_first_guess",
+    "rejected_offline",
+    "rejected_no_value_or_error",
+    "rejected_station_height",
+    "rejected_storm_lost",
+    "rejected_no_motion",
+    "platform_not_used",
+    "outside_domain",
+    "outside_model_levels",
 )
 _CODE = {decision: np.int8(code) for code, decision in enumerate(DECISIONS)}
-_LAST_USED = _CODE["error inflated"]
+_LAST_USED = _CODE["error_inflated"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +70,7 @@ def apply_rule(
     innovation, inflated = departure, error
     match rule:
         case Reject():
-            decision[size > rule.threshold * np.maximum(spread, error)] = _CODE["rejected: departure"]
+            decision[size > rule.threshold * np.maximum(spread, error)] = _CODE["rejected_departure"]
         case Clip():
             limit = rule.threshold * np.maximum(spread, error)
             innovation = np.clip(departure, -limit, limit)
@@ -80,9 +80,9 @@ def apply_rule(
         case Adaptive():
             adapted = (size > expected) & (wind | (not rule.winds_only))
             inflated = np.where(adapted, np.sqrt(np.abs(size**2 - spread**2)), error)
-    decision[inflated > error] = _CODE["error inflated"]
+    decision[inflated > error] = _CODE["error_inflated"]
     if isinstance(rule, FirstGuess | Adaptive) and rule.limit is not None:
-        decision[size**2 > rule.limit * expected**2] = _CODE["rejected: first guess"]
+        decision[size**2 > rule.limit * expected**2] = _CODE["rejected_first_guess"]
     return innovation, inflated, decision
 
 
@@ -96,7 +96,7 @@ def screen(
     """Check every observation against the background equivalents [p, K].
 
     `history` holds earlier cycles' feedback on vitals, for the bias-aware error. With the model's `grid`, an
-    observation that has no equivalent is given the cause; without it, a point observation is "outside domain".
+    observation that has no equivalent is given the cause; without it, a point observation is "outside_domain".
     """
     mean, spread, perturbations = ensemble_statistics(table, equivalents, qc.vortex_quorum)
     departure = table["value"].to_numpy() - mean
@@ -120,7 +120,7 @@ def screen(
     used = np.flatnonzero(taken)
     feedback = table.assign(
         background_departure=departure,
-        spread=spread,
+        background_spread=spread,
         error_used=np.where(taken, error, np.nan),
         innovation_used=np.where(taken, innovation, np.nan),
         online_qc=pd.Categorical.from_codes(decision, DECISIONS),
@@ -132,7 +132,7 @@ def screen(
 def caution_would_matter(feedback: pd.DataFrame, qc: QualityControlSettings) -> bool:
     """Whether `qc.cautious()` would limit an innovation that `qc` let through."""
     loose = feedback["platform"].isin([name for name in feedback["platform"].unique() if qc.is_loose(name)])
-    limit = CAUTIOUS_SPREADS * np.maximum(feedback["spread"], feedback["error_used"])
+    limit = CAUTIOUS_SPREADS * np.maximum(feedback["background_spread"], feedback["error_used"])
     return bool((loose & (feedback["innovation_used"].abs() > limit)).any())
 
 
@@ -180,14 +180,14 @@ def _exclusions(
         outside[missing] = np.isnan(grid.locate(lat[missing], lon[missing])[0])
     sound = (np.abs(table["value"].to_numpy()) < HUGE) & (error > 1.0 / HUGE) & (error < HUGE)
     reasons = {
-        "rejected: offline": (table["offline_qc"] != OK).to_numpy(),
-        "platform not used": ~usable(table, qc),
-        "rejected: no value or error": ~sound,
-        "outside domain": outside | ~np.isfinite(lat + lon),
-        "rejected: no motion in the members": missing & variable.isin(["motion_east", "motion_north"]).to_numpy(),
-        "rejected: storm lost": missing & vortex,
-        "outside model levels": missing & variable.isin(UPPER_AIR).to_numpy(),
-        "rejected: station height": missing,
+        "rejected_offline": (table["offline_qc"] != OK).to_numpy(),
+        "platform_not_used": ~usable(table, qc),
+        "rejected_no_value_or_error": ~sound,
+        "outside_domain": outside | ~np.isfinite(lat + lon),
+        "rejected_no_motion": missing & variable.isin(["motion_east", "motion_north"]).to_numpy(),
+        "rejected_storm_lost": missing & vortex,
+        "outside_model_levels": missing & variable.isin(UPPER_AIR).to_numpy(),
+        "rejected_station_height": missing,
     }
     return np.select(list(reasons.values()), [_CODE[reason] for reason in reasons], _CODE[OK])
 
@@ -200,12 +200,7 @@ def _any_within(table: pd.DataFrame, row: int, others: np.ndarray, degrees: floa
 
 def _log_pressure(table: pd.DataFrame) -> np.ndarray:
     """Where to localize in the vertical. A report with no pressure takes the standard atmosphere's at its height."""
-    height = np.nan_to_num(table["height"].to_numpy())
-    troposphere = np.minimum(height, 11e3)
-    sea_level = FREEZING + 15.0
-    temperature = sea_level - STANDARD_LAPSE_RATE * troposphere
-    thickness = np.log(sea_level / temperature) / STANDARD_LAPSE_RATE + (height - troposphere) / temperature
-    standard = np.log(101325.0) - GRAVITY / R_DRY * thickness
+    standard = standard_pressure(np.nan_to_num(table["height"].to_numpy()))
     pressure = table["pressure"].where(table["variable"] != "ps", table["value"]).to_numpy()
-    log_pressure = np.log(pressure, out=standard, where=(pressure > 0) & np.isfinite(pressure))
+    log_pressure = np.log(np.where((pressure > 0) & np.isfinite(pressure), pressure, np.maximum(standard, 1.0)))
     return np.where(table["platform"].isin(WHOLE_VORTEX), np.nan, log_pressure)

@@ -33,7 +33,7 @@ def superob(table: pd.DataFrame, settings: Superob) -> tuple[np.ndarray, np.ndar
     value = table["value"].to_numpy()
     wind = among(table, "variable", *WINDS)
     scatter = np.where(wind, (value - mean(value)[group]) ** 2 / count[group], 0.0)
-    sheared = (np.bincount(box, scatter) > settings.max_wind_spread**2)[box]
+    sheared = (np.bincount(box, scatter) > settings.max_wind_spread_ms**2)[box]
     averaged = (count[group] > 1) & ~sheared
 
     first = first_of_each(group)

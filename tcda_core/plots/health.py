@@ -21,10 +21,10 @@ CHECKS = {
         "Mean absolute surface-pressure tendency after an analysis, in hPa/h. Imbalance raises it.",
         ("max_pressure_tendency_hpa_per_hour",),
     ),
-    "double_centre_share": (
+    "double_center_share": (
         "Double centres",
         "The share of members with two centres in one storm.",
-        ("max_double_centre_share",),
+        ("max_double_center_share",),
     ),
     "vorticity_k2": (
         "Non-Gaussianity",

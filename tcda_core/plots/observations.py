@@ -95,7 +95,7 @@ def departures_through_time(statistics: pd.DataFrame, unit: str, factor: float =
     background, analysis = rows["background_rms"] * factor, rows["analysis_rms"] * factor
     axes.plot(rows["time"], background, "s-", color=BLUE, markersize=3, label="background")
     axes.plot(rows["time"], analysis, "o-", color=ORANGE, markersize=3, label="analysis")
-    expected = np.hypot(rows["spread"], rows["error_used"]) * factor
+    expected = np.hypot(rows["background_spread"], rows["error_used"]) * factor
     axes.plot(rows["time"], expected, ":", color=INK, linewidth=1.3, label="expected of the background")
     axes.set_ylim(0.0, 1.05 * axes.get_ylim()[1])
     time_axis(axes, rows["time"])
@@ -111,7 +111,7 @@ def departure_profile(statistics: pd.DataFrame, unit: str, factor: float = 1.0) 
     for stage, colour in (("background", BLUE), ("analysis", ORANGE)):
         axes.plot(rows[f"{stage}_rms"] * factor, levels, "o-", color=colour, markersize=3, label=f"{stage} RMS")
         axes.plot(rows[f"{stage}_mean"] * factor, levels, "--", color=colour, linewidth=1.0, label=f"{stage} mean")
-    expected = np.hypot(rows["spread"], rows["error_used"]) * factor
+    expected = np.hypot(rows["background_spread"], rows["error_used"]) * factor
     axes.plot(expected, levels, ":", color=INK, linewidth=1.3, label="expected RMS")
     axes.axvline(0.0, color=MUTED, linewidth=0.8)
     axes.set(yscale="log", ylim=(1060.0, min(levels.min(), 700.0) / 1.08))

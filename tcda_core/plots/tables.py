@@ -48,7 +48,7 @@ _DEPARTURES = {
     "background_mean": ("O−B mean", "+z.2f"),
     "background_rms": ("O−B RMS", ".2f"),
     "analysis_rms": ("O−A RMS", ".2f"),
-    "spread": ("Spread", ".2f"),
+    "background_spread": ("Spread", ".2f"),
     "error_used": ("Obs. error", ".2f"),
 }
 # variable: (unit, its number in one SI unit). The rest are winds.
@@ -128,7 +128,7 @@ def outcome_counts(feedback: pd.DataFrame) -> pd.DataFrame:
     keys = [feedback["platform"], outcomes(feedback).rename("outcome"), feedback["offline_qc"], feedback["online_qc"]]
     counts = feedback.groupby(keys, observed=True).size().reset_index(name="n")
     offline, online = counts["offline_qc"].astype(str), counts["online_qc"].astype(str)
-    reason = offline.str.replace("_", " ").where(offline != "ok", online.str.removeprefix("rejected: "))
+    reason = offline.where(offline != "ok", online.str.removeprefix("rejected_")).str.replace("_", " ")
     return counts[["outcome", "n"]].assign(platform=counts["platform"].astype(str), reason=reason)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 import tomli_w
 import xarray as xr
+from pydantic import ValidationError
 
 from tcda_core.config.loading import validate
 from tcda_core.config.presets import merge
@@ -67,8 +68,11 @@ def holds_case(folder: Path, case: Case) -> bool:
     """Whether the case is written there. A folder that holds anything else is refused."""
     if not folder.exists() or not any(folder.iterdir()):
         return False
-    record = folder / RECORD
-    if not record.is_file() or record.read_bytes() != case.model_dump_json(indent=2).encode():
+    try:  # read as a case, so that settings which were added since take their defaults
+        written = Case.model_validate_json((folder / RECORD).read_bytes()).model_dump_json()
+    except (FileNotFoundError, IsADirectoryError, ValidationError):
+        written = None
+    if written != case.model_dump_json():
         raise InputError(f"{folder} holds something other than this synthetic case; remove it, or work elsewhere")
     return True
 

@@ -56,7 +56,7 @@ class AnalysisSettings(Settings):
     degrees: float = Field(1.5, ge=0.25, le=6)
     """Grid spacing of the file."""
 
-    errors: ColdStartSettings = ColdStartSettings(wind=2.0)
+    errors: ColdStartSettings = ColdStartSettings(wind_ms=2.0)
     """The balanced random error of the environment."""
 
     displacement_km: float = Field(150.0, ge=0, le=1000)

@@ -39,7 +39,9 @@ BELTS = (
 JET_PRESSURE = 2.2e4
 RIDGE = (31.0, 140.0, 9.0, 26.0, 4e6)  # as a hill, with its stream function in m²/s
 SEA_LEVEL_PRESSURE = 101000.0  # on the equator
-WAVES = ColdStartSettings(wind=4.0, jet_factor=1.8, relative_humidity=0.1, length_scales_km=(700.0, 1300.0), depth=1.5)
+WAVES = ColdStartSettings(
+    wind_ms=4.0, jet_factor=1.8, relative_humidity=0.1, length_scales_km=(700.0, 1300.0), depth_log_pressure=1.5
+)
 TROPICAL_WAVES = 0.25  # their amplitude in the tropics, as a share of that in the storm tracks
 SEA_MINUS_AIR = 0.5  # K
 FREEZING_SEA = 271.4

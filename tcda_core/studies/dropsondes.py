@@ -49,7 +49,7 @@ _SPEED = Measure("scatter of O−B, wind speed (m/s)", _speed_departures, "std")
 _U = Measure("scatter of O−B, u (m/s)", lambda outcome: _core_winds(outcome, "u")["background_departure"], "std")
 _WEAKNESS = Measure("analysis pressure bias (hPa)", _pressure_bias, relative=False)
 _LOST = count("members lost", "members_lost")
-_DOUBLE = replace(of_analyses("share of members with two centres", "double_centre_share"), relative=False)
+_DOUBLE = replace(of_analyses("share of members with two centres", "double_center_share"), relative=False)
 _INCREMENT = of_analyses("largest wind increment (m/s)", "largest_increment_ms")
 
 STUDY = Study(

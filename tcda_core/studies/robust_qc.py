@@ -46,7 +46,7 @@ STUDY = Study(
         GRID_POINT,
         *OF_EACH_CYCLE,
         *_FORECASTS,
-        _decided("rejected", "rejected: departure"),
+        _decided("rejected", "rejected_departure"),
         _decided("clipped", "clipped"),
         REFUSED,
     ],

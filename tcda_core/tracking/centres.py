@@ -42,13 +42,13 @@ def candidate_centres(fields: TrackerFields, lat: float, lon: float, settings: T
     vorticity = patch.vorticity(fields.u850, fields.v850) * (1.0 if lat >= 0 else -1.0)
     smoothed = patch.smooth(vorticity, scale)
     nearness = np.exp(-((away / radius) ** 2))
-    weakest = settings.min_vorticity * min(1.0, RESOLVING_GRID_LENGTH / patch.grid_length)
+    weakest = settings.min_vorticity_per_second * min(1.0, RESOLVING_GRID_LENGTH / patch.grid_length)
     strong = smoothed > weakest
 
     def centre(y: float, x: float) -> Centre:
         return Centre(*patch.place(y, x), patch.near_edge(y, x, settings.edge_km * 1e3), patch.grid_length)
 
-    if settings.centre == "grid-point":
+    if settings.method == "grid-point":
         return [centre(*peak) for peak in _ranked(peaks(vorticity) & strong & (away <= radius), vorticity)]
     low = _low(fields, patch, scale)
     tops, closed = [], False

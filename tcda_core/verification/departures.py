@@ -16,7 +16,7 @@ _FIX_REACH_SECONDS = 6 * 3600
 def departure_statistics(
     feedback: pd.DataFrame, by: Sequence[str] = ("platform", "variable"), used_only: bool = True
 ) -> pd.DataFrame:
-    """For each group: `n`, `n_used`, the mean and RMS of each departure, RMS `spread` and `error_used`, `spread_ratio`.
+    """For each group: `n`, `n_used`, each departure's mean and RMS, RMS spread and error, and `spread_ratio`.
 
     A departure is any of the columns `background_departure`, `analysis_departure` and `forecast_departure` that
     the table has. `by` may name `level_hpa`, the nearest mandatory level (empty at the surface), or any column, such
@@ -32,7 +32,7 @@ def departure_statistics(
     for stage in _STAGES:
         if (departure := feedback.get(f"{stage}_departure")) is not None:
             terms |= {f"{stage}_mean": departure, f"{stage}_rms": departure**2}
-    terms |= {name: feedback[name] ** 2 for name in ("spread", "error_used")}
+    terms |= {name: feedback[name] ** 2 for name in ("background_spread", "error_used")}
     terms["spread_ratio"] = normalized_innovations(feedback) ** 2
     values = np.where(counted.to_numpy()[:, np.newaxis], np.column_stack(list(terms.values())), np.nan)
     rows = pd.DataFrame(values, feedback.index, list(terms)).assign(used=feedback["used"].to_numpy(bool))
@@ -44,7 +44,7 @@ def departure_statistics(
 
 def normalized_innovations(feedback: pd.DataFrame) -> pd.Series:
     """d/√(σb² + σo²), whose variance is one when spread and stated errors are right."""
-    return feedback["background_departure"] / np.hypot(feedback["spread"], feedback["error"])
+    return feedback["background_departure"] / np.hypot(feedback["background_spread"], feedback["error"])
 
 
 def mandatory_level(observations: pd.DataFrame) -> np.ndarray:

@@ -33,7 +33,7 @@ class MemberHealth:
 class Health:
     """One cycle's numbers. NaN means not measured."""
 
-    double_centre_share: float = np.nan
+    double_center_share: float = np.nan
     vorticity_k2: float = np.nan
     spread_ratio: float = np.nan
     innovations: int = 0
@@ -43,11 +43,11 @@ class Health:
 
 def member_health(fields: TrackerFields, lat: float, lon: float, settings: HealthSettings) -> MemberHealth:
     """One member's part in the storm checks. Give every member the same place, such as the storm's first guess."""
-    radius = settings.centre_radius_km * 1e3
+    radius = settings.center_radius_km * 1e3
     patch = Patch(fields.grid, lat, lon, 1.5 * radius)
     near = patch.distance_from(lat, lon) <= max(radius, patch.grid_length)
     vorticity = patch.vorticity(fields.u850, fields.v850)[near]
-    depth = settings.second_centre_depth_hpa * 100.0
+    depth = settings.second_center_depth_hpa * 100.0
     centres = 0 if fields.slp is None else _count_lows(patch.cut(fields.slp), near, depth)
     return MemberHealth(centres, vorticity[:: vorticity.size // MOST_VORTICITY_POINTS + 1].astype(np.float32))
 
@@ -67,7 +67,7 @@ def _count_lows(slp: np.ndarray, near: np.ndarray, depth: float) -> int:
     return len(basins)
 
 
-def double_centre_share(members: Sequence[MemberHealth]) -> float:
+def double_center_share(members: Sequence[MemberHealth]) -> float:
     return float(np.mean([member.centres > 1 for member in members])) if members else np.nan
 
 
@@ -121,8 +121,8 @@ def health_warnings(health: Health, settings: HealthSettings) -> list[str]:
     chance = min(stats.chi2.cdf(statistic, health.innovations), stats.chi2.sf(statistic, health.innovations))
     checks = [
         (
-            health.double_centre_share > settings.max_double_centre_share,
-            f"{health.double_centre_share:.0%} of the members have more than one centre in a storm",
+            health.double_center_share > settings.max_double_center_share,
+            f"{health.double_center_share:.0%} of the members have more than one centre in a storm",
         ),
         (
             health.vorticity_k2 > settings.max_k2,

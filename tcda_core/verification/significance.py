@@ -1,5 +1,6 @@
 """Whether two series of errors really differ."""
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,7 +40,11 @@ def paired_test(differences: ArrayLike, independent: bool = False, series: Array
 
 def distribution_test(first: ArrayLike, second: ArrayLike) -> float:
     """The p-value of the two-sample Kolmogorov–Smirnov test, which takes all values for independent."""
-    return float(stats.ks_2samp(first, second).pvalue) if np.size(first) and np.size(second) else np.nan
+    if not (np.size(first) and np.size(second)):
+        return np.nan
+    with warnings.catch_warnings():  # rounding can put an exact p just over 1, and scipy then takes the asymptotic one
+        warnings.filterwarnings("ignore", "ks_2samp: Exact calculation unsuccessful")
+        return float(stats.ks_2samp(first, second).pvalue)
 
 
 def _autocorrelation(delta: np.ndarray, series: ArrayLike | None) -> float:

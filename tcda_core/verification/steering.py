@@ -44,3 +44,10 @@ def steering_error(pairs: Iterable[tuple[Atmosphere, Atmosphere]]) -> np.ndarray
     if not count:
         raise ValueError("there are no states to verify")
     return np.sqrt(total / count)
+
+
+def domain_steering_error(view: Atmosphere, reference: Atmosphere) -> float:
+    """The RMS of one state's error over the area that the reference covers; NaN if that is none."""
+    error, area = steering_error([(view, reference)]), np.cos(np.radians(view.grid.lat))
+    covered = np.isfinite(error)
+    return float(np.sqrt(np.average(error[covered] ** 2, weights=area[covered]))) if covered.any() else np.nan

@@ -96,7 +96,17 @@ def test_impact_sums_alike_however_it_is_grouped(tcda, finished, tmp_path):
 
 def test_impact_in_a_ring_about_a_storm(tcda, finished):
     storm = finished.tracks["name"].iloc[0].lower()
-    question = ["impact", finished.store.label, "--cycle", "2020090906", "--lead", 12, "--grid", "global", "--csv"]
+    question = [
+        "impact",
+        finished.store.label,
+        "--cycle",
+        "2020090906",
+        "--lead-hours",
+        12,
+        "--grid",
+        "global",
+        "--csv",
+    ]
     question += ["--storm", storm, "--inner-km", 500, "--outer-km", 2000]
     totals = [
         sum(float(row["total"]) for row in rows(tcda(*question, "--by", by))) for by in ("level", "variable", "station")
@@ -110,6 +120,14 @@ def test_status_shows_a_cycle_with_a_damaged_marker_as_unfinished(tcda, finished
     assert [cycle["complete"] for cycle in cycles] == [True, False, True]
     assert "2020090912/cycle.json is damaged" in tcda("status", finished.store.label)
     tcda("status", finished.store.label, "--check", fails=True)
+
+
+def test_status_shows_an_ensemble_with_a_damaged_marker_as_not_kept(tcda, finished):
+    marker = f"{finished.cycles[-1].updates[0].ensemble.name}.json"
+    finished.store.files.write_many({marker: b'{"key": '})
+    last = json.loads(tcda("status", finished.store.label, "--json"))["cycles"][-1]
+    assert (last["complete"], last["ensemble_kept"]) == (True, False)
+    assert f"{marker} is damaged" in last["warnings"][0]
 
 
 def test_status_shows_a_forecast_with_a_damaged_marker_as_pending(tcda, finished):
@@ -145,6 +163,7 @@ def test_intensity_bins_share_out_the_cases(tcda, reference, bins):
     store = reference.store.label
     whole, split = (rows(tcda("verify", store, "--csv", *more)) for more in ([], ["--by-intensity", bins]))
     assert sum(int(row["n"]) for row in split) == sum(int(row["n"]) for row in whole)
+    assert list(split[0]) == [*whole[0], "intensity"]
     assert "intensity" in tcda("verify", store, "--by-intensity", bins)
     assert "intensity" in tcda("compare", store, store, "--by-intensity", bins)
 

@@ -135,7 +135,7 @@ def test_a_cold_start_from_analyses_of_other_dates(run, recenter):
     dates = (
         "inputs.initial_ensemble=analyses/*.nc",
         f"cold_start.recenter={json.dumps(recenter)}",
-        "cold_start.wind=0",
+        "cold_start.wind_ms=0",
     )
     results = run(*dates, *GLOBAL_CYCLES_ONLY, cycles=1)
     assert results.fields(results.updates()[0], "background-spread")["u"].mean() > 0.5

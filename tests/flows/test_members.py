@@ -136,4 +136,4 @@ def test_an_absurd_analysis_is_refused_and_made_again_with_clipped_innovations(r
     update = results.updates("regional")[0]
     assert "in member" in update.warnings[0] and "analysed again" in update.warnings[0]
     row = results.feedback(update).iloc[0]
-    assert row["innovation_used"] == pytest.approx(-3 * max(row["spread"], row["error_used"]))
+    assert row["innovation_used"] == pytest.approx(-3 * max(row["background_spread"], row["error_used"]))

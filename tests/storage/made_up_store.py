@@ -66,8 +66,13 @@ def feedback(time, count):
     place = {"lat": -28 + index * 7 % 19, "lon": 167 + index * 5 % 27, "pressure": 2e4 + index % 8 * 1e4}
     table = observation_table({"time": [time] * count, **place, "variable": "u", "platform": "aircraft", "error": 1.0})
     sign, used = (-1.0) ** (index // 8), index % 10 > 0
-    decisions = pd.Categorical(np.where(used, "ok", "rejected: departure"))
-    departures = {"background_departure": 2 * sign, "analysis_departure": sign, "spread": 1.5, "error_used": 1.0}
+    decisions = pd.Categorical(np.where(used, "ok", "rejected_departure"))
+    departures = {
+        "background_departure": 2 * sign,
+        "analysis_departure": sign,
+        "background_spread": 1.5,
+        "error_used": 1.0,
+    }
     return table.assign(**departures, used=used, online_qc=decisions)
 
 

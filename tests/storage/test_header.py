@@ -4,11 +4,12 @@ import pytest
 
 from storage import layout
 from storage.errors import StoreError
-from storage.header import ChangedSettingsError, claim
+from storage.header import ChangedSettingsError, claim, stored_experiment
 from storage.products import Ref
 from storage.store import Store
 from tcda_core.config.experiment import Experiment
 from tcda_core.config.presets import merge
+from tcda_core.errors import InputError
 
 BASE = {"start": "2008090900", "end": "2008091000", "inputs": {"initial_state": "a.grib2", "vitals": "v.dat"}}
 
@@ -56,3 +57,10 @@ def test_a_folder_of_other_files_is_left_alone(tmp_path):
     (tmp_path / "thesis.tex").write_text("mine")
     with pytest.raises(StoreError, match="not a tcda store and is not empty"):
         claim(Store(str(tmp_path)), experiment(), "here")
+
+
+def test_a_setting_from_a_later_release_is_refused_with_that_releases_number(used):
+    header = used.header()
+    used.write_header({**header, "tcda_version": "99.0", "settings": {**header["settings"], "novelty": 1}})
+    with pytest.raises(InputError, match=r"(?s)novelty.*made by tcda 99\.0"):
+        stored_experiment(used)

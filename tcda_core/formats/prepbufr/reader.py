@@ -55,7 +55,7 @@ def read_prepbufr(path: Path, label: str, frames: Sequence[Frame], settings: Off
     if settings.dropsonde_drift:
         # Research files place each level themselves, and a position that they repeat need not be the release point.
         unplaced = ~np.isin(rows["report_type"], report_types.RESEARCH_DROPSONDES)
-        table = with_drift(table, settings.dropsonde_fall_speed, unplaced, settings.reject_quality_mark)
+        table = with_drift(table, settings.dropsonde_fall_speed_ms, unplaced, settings.reject_quality_mark)
     return Reading(table, skipped=skipped)
 
 

@@ -28,7 +28,7 @@ class Physics:
         self._land = np.array(land, np.float32).ravel()
         self._surface_temperature = np.array(surface_temperature, np.float32).ravel()
         sea = settings.sea_drag_limit, settings.sea_exchange_coefficient
-        self._surface_constants = tuple(np.array([*sea, settings.land_roughness, settings.land_wetness], np.float32))
+        self._surface_constants = tuple(np.array([*sea, settings.land_roughness_m, settings.land_wetness], np.float32))
         self._radiation = Radiation(settings.cooling_k_per_day, self._sigma, np.ravel(lat))
         # Perturbing the surface layer or the stratosphere adds noise and no useful spread.
         self._stochastic_taper = np.interp(self._sigma, [0.05, 0.1, 0.85, 0.97], [0, 1, 1, 0]).astype(np.float32)

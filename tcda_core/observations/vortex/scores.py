@@ -6,7 +6,10 @@ import numpy as np
 import pandas as pd
 
 COLUMNS = ("storm", "time", "position_error_km", "position_spread_km", "profile_error_ms", "profile_spread_ms")
-_SOURCES = {"background": ("background_departure", "spread"), "analysis": ("analysis_departure", "analysis_spread")}
+_SOURCES = {
+    "background": ("background_departure", "background_spread"),
+    "analysis": ("analysis_departure", "analysis_spread"),
+}
 
 
 def vortex_scores(feedback: pd.DataFrame, stage: Literal["background", "analysis"] = "background") -> pd.DataFrame:

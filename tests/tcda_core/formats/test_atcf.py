@@ -123,3 +123,8 @@ def test_an_independent_fixed_column_parser_reads_an_exported_deck(tmp_path, mon
     ]
     columns = ["BASIN", "CY", "YYYYMMDDHH", "TECH", "VMAX", "MSLP", "RAD", "RAD1", "RMW", "STORMNAME"]
     assert deck[columns].values.tolist() == [["SH", 7, 2021020306, "RFMN", 104, 962, 34, 100, 20, "MADEUP"]] * 3
+
+
+def test_the_mean_of_an_ensembles_forecasts_is_not_named_as_the_forecast_from_the_mean():
+    fixes = pd.concat(forecast(technique=name) for name in ("regional-forecast", "regional-ensemble"))
+    assert list(dict.fromkeys(technique_names(fixes))) == ["RFMN", "REMN"]

@@ -58,4 +58,4 @@ def test_foreign_files_are_refused_by_name(tmp_path, content, cause):
 def test_the_size_limit_is_a_setting(tmp_path):
     (tmp_path / "f").write_bytes(gzip.compress(CSV + b"\n" * 2**20))
     with pytest.raises(InputError, match="size limit of 1 MiB"):
-        read_observations(tmp_path / "f", settings=OfflineQcSettings(size_limit_mb=1))
+        read_observations(tmp_path / "f", settings=OfflineQcSettings(size_limit_mib=1))

@@ -13,7 +13,7 @@ from tcda_core.models.vertical import sigma_levels
 
 GLOBE = RectilinearGrid(np.linspace(-90, 90, 19), np.arange(0, 360, 10.0))
 NAMES = ("u", "v", "t", "q", "ps")
-NOTHING = {"wind": 0, "temperature": 0, "surface_pressure_hpa": 0, "relative_humidity": 0}
+NOTHING = {"wind_ms": 0, "temperature_k": 0, "surface_pressure_hpa": 0, "relative_humidity": 0}
 
 
 def resting(grid, isobaric=False):
@@ -32,8 +32,8 @@ def change(air, name, seed=0, **settings):
 @pytest.mark.parametrize(
     ("name", "setting", "expected"),
     [
-        ("u", "wind", 0.2),
-        ("t", "temperature", 0.2),
+        ("u", "wind_ms", 0.2),
+        ("t", "temperature_k", 0.2),
         ("ps", "surface_pressure_hpa", 20),
         ("q", "relative_humidity", 2e-4),
     ],
@@ -64,7 +64,7 @@ def test_cropping_the_grid_does_not_change_the_pattern():
 def test_the_wind_is_in_geostrophic_balance_with_the_hydrostatic_height(latitude, isobaric):
     grid = RectilinearGrid([latitude, latitude + 1.0], np.arange(0, 90, 0.25))
     air = resting(grid, isobaric)
-    new = perturb(air, np.random.default_rng(2), ColdStartSettings(**{**NOTHING, "wind": 3}))
+    new = perturb(air, np.random.default_rng(2), ColdStartSettings(**{**NOTHING, "wind_ms": 3}))
     height, v = (new.at_pressure(field, 5e4)[0] for field in (new.height, new.v))
     slope = np.gradient(height, EARTH_RADIUS * np.cos(np.radians(latitude)) * np.radians(0.25))
     geostrophic = GRAVITY * slope / (2 * EARTH_ROTATION * np.sin(np.radians(latitude)))
@@ -74,5 +74,5 @@ def test_the_wind_is_in_geostrophic_balance_with_the_hydrostatic_height(latitude
 
 def test_humidity_stays_positive_and_saturated_air_gets_no_random_part():
     air = resting(GLOBE)
-    assert (air.q + change(air, "q", temperature=10, relative_humidity=0.5)).min() > 0
+    assert (air.q + change(air, "q", temperature_k=10, relative_humidity=0.5)).min() > 0
     assert not change(replace(air, q=air.q + 0.3), "q", **{**NOTHING, "relative_humidity": 0.3}).any()

@@ -50,7 +50,7 @@ def test_control_rejects_the_core_winds_that_combined_uses(case):
     (control, control_misfit), (combined, combined_misfit) = outcome(case, "control"), outcome(case, "combined")
     strong = control["value"].abs() > 50.0
     assert strong.sum() > 20
-    assert (control["online_qc"][strong] == "rejected: departure").all()
+    assert (control["online_qc"][strong] == "rejected_departure").all()
     assert control["used"].mean() < 0.5
     assert combined["used"].all()
     assert combined_misfit < control_misfit

@@ -70,13 +70,13 @@ def test_holts_table_a1(error_model, spread, bias, expected):
 
 def test_the_threshold_is_set_by_the_error_when_that_exceeds_the_spread():
     table = observations(value=[14.0, 16.0], error=3.0, variable="t", pressure=5e4)
-    assert screen(table, members(table), QC).feedback["online_qc"].tolist() == ["ok", "rejected: departure"]
+    assert screen(table, members(table), QC).feedback["online_qc"].tolist() == ["ok", "rejected_departure"]
 
 
 def test_ecmwf_adapts_only_dropsonde_winds_after_a_wide_first_guess_check():
     table = observations(value=[9.0, 9.0, 15.0, 9.0], variable=list("utuu"), platform=["dropsonde"] * 3 + ["sonde"])
     feedback = screen(table, members(table), QualityControlSettings(preset="ecmwf-adaptive")).feedback
-    assert feedback["online_qc"].tolist() == ["error inflated", "ok", *["rejected: first guess"] * 2]
+    assert feedback["online_qc"].tolist() == ["error_inflated", "ok", *["rejected_first_guess"] * 2]
     assert_allclose(feedback["error_used"], [np.sqrt(80.0), 1.0, np.nan, np.nan], rtol=1e-6)
 
 
@@ -104,16 +104,16 @@ def test_control_uses_neither_vitals_nor_scatterometer_winds():
 def test_nothing_unsound_reaches_the_filter_and_each_row_has_its_reason():
     cases = [
         ({}, 0.0, "ok"),
-        ({"value": np.nan}, 0.0, "rejected: no value or error"),
-        ({"value": np.inf}, 0.0, "rejected: no value or error"),
-        ({"error": np.nan}, 0.0, "rejected: no value or error"),
-        ({"error": 0.0}, 0.0, "rejected: no value or error"),
-        ({"offline_qc": "withheld"}, 0.0, "rejected: offline"),
-        ({"lat": np.nan}, 0.0, "outside domain"),
-        ({"lat": 50.0}, np.nan, "outside domain"),
-        ({}, np.nan, "outside model levels"),
-        ({}, np.inf, "outside model levels"),
-        ({"variable": "ps"}, np.nan, "rejected: station height"),
+        ({"value": np.nan}, 0.0, "rejected_no_value_or_error"),
+        ({"value": np.inf}, 0.0, "rejected_no_value_or_error"),
+        ({"error": np.nan}, 0.0, "rejected_no_value_or_error"),
+        ({"error": 0.0}, 0.0, "rejected_no_value_or_error"),
+        ({"offline_qc": "withheld"}, 0.0, "rejected_offline"),
+        ({"lat": np.nan}, 0.0, "outside_domain"),
+        ({"lat": 50.0}, np.nan, "outside_domain"),
+        ({}, np.nan, "outside_model_levels"),
+        ({}, np.inf, "outside_model_levels"),
+        ({"variable": "ps"}, np.nan, "rejected_station_height"),
     ]
     plain = observations(value=2.0, variable="u", pressure=5e4).iloc[0].to_dict()
     table = observation_table([plain | change for change, _, _ in cases])
@@ -143,9 +143,11 @@ def test_each_observation_is_localized_at_its_own_level():
 def test_a_member_without_the_storm_is_neutral_and_too_many_drop_the_row():
     table = observations(variable=["position_east"] * 2, platform="vortex")
     result = screen(table, np.array([[1, 2, np.nan, 6], [1, np.nan, np.nan, np.nan]], dtype=np.float32), QC)
-    assert result.feedback["online_qc"].tolist() == ["ok", "rejected: storm lost"]
+    assert result.feedback["online_qc"].tolist() == ["ok", "rejected_storm_lost"]
     assert_allclose(result.space.perturbations, [[-2.0, -1.0, 0.0, 3.0]])
-    assert_allclose(result.feedback.loc[0, ["background_departure", "spread"]].tolist(), [-3.0, np.sqrt(7.0)])
+    assert_allclose(
+        result.feedback.loc[0, ["background_departure", "background_spread"]].tolist(), [-3.0, np.sqrt(7.0)]
+    )
 
 
 def test_no_observations_is_an_ordinary_case():
@@ -156,7 +158,7 @@ def test_no_observations_is_an_ordinary_case():
 def test_the_analysis_adds_its_own_departure_and_spread():
     table = observations(value=4.0, variable="u", pressure=5e4)
     feedback = with_analysis(screen(table, members(table), QC).feedback, members(table, 3.0, 0.5), 0.5)
-    columns = ["background_departure", "spread", "analysis_departure", "analysis_spread"]
+    columns = ["background_departure", "background_spread", "analysis_departure", "analysis_spread"]
     assert_allclose(feedback[columns], [[4.0, 1.0, 1.0, 0.5]], rtol=1e-6)
 
 

@@ -7,11 +7,11 @@ def test_only_faults_count_as_rejections():
     rows = [
         ("ok", "ok", True, "used"),
         ("ok", "clipped", True, "down-weighted"),
-        ("ok", "rejected: departure", False, "rejected online"),
-        ("blacklisted", "rejected: offline", False, "rejected offline"),
-        ("thinned", "rejected: offline", False, "set aside"),
-        ("withheld", "rejected: offline", False, "set aside"),
-        ("ok", "outside domain", False, "set aside"),
+        ("ok", "rejected_departure", False, "rejected online"),
+        ("blacklisted", "rejected_offline", False, "rejected offline"),
+        ("thinned", "rejected_offline", False, "set aside"),
+        ("withheld", "rejected_offline", False, "set aside"),
+        ("ok", "outside_domain", False, "set aside"),
     ]
     feedback = pd.DataFrame(rows, columns=["offline_qc", "online_qc", "used", "expected"])
     assert list(outcomes(feedback)) == list(feedback["expected"])

@@ -1,10 +1,12 @@
+import json
+
 import pytest
 
 from tcda_core.config.loading import load_experiment
 from tcda_core.errors import InputError
 from tcda_core.formats.initial_state import read_atmosphere
 from tcda_core.formats.track_files import read_fixes
-from tcda_core.simulation.case import FREE_RUN, write_case
+from tcda_core.simulation.case import FREE_RUN, RECORD, holds_case, write_case
 from tcda_core.simulation.presets import TINY
 from tcda_core.sphere import distance
 
@@ -64,3 +66,10 @@ def test_an_interrupted_case_leaves_nothing(tmp_path):
 def test_a_misspelt_experiment_key_is_refused_before_the_truth_runs(tmp_path):
     with pytest.raises(InputError, match="membres"):
         write_case(tmp_path / "case", SHORT.model_copy(update={"experiment": {"membres": 4}}), interrupt)
+
+
+def test_a_case_written_before_a_setting_existed_is_still_that_case(tmp_path):
+    record = TINY.model_dump(mode="json")
+    del record["analysis"]["every_cycle"]
+    (tmp_path / RECORD).write_text(json.dumps(record))
+    assert holds_case(tmp_path, TINY)

@@ -12,7 +12,7 @@ from tcda_core.tracking.patch import Patch
 from tcda_core.tracking.tracker import Follower, find_storms, track_near
 from tests.tcda_core.tracking.vortices import box, guesses, storm_fields
 
-GRID_POINT = TrackerSettings(centre="grid-point")
+GRID_POINT = TrackerSettings(method="grid-point")
 
 
 def miss_km(fixes, lat, lon):

@@ -20,7 +20,7 @@ def feedback():
             "platform": "sonde",
             "error": 3.0,
             "error_used": 3.0,
-            "spread": 4.0,
+            "background_spread": 4.0,
             "background_departure": [1.0, 7.0, 100.0, 2.0],
             "analysis_departure": [1.0, -1.0, 90.0, 0.0],
             "used": [True, True, False, True],

@@ -20,7 +20,7 @@ def test_two_eyes_are_told_from_one_and_from_ripples():
     single, rippled = member((20, 130, 30, 60e3)), member((20, 130, 20, 200e3), noise=15.0)
     double = member((20, 129, 30, 50e3), (20, 131, 28, 50e3))
     assert [single.centres, rippled.centres, double.centres, member().centres] == [1, 1, 2, 1]
-    assert health.double_centre_share([single, double, rippled, single]) == 0.25
+    assert health.double_center_share([single, double, rippled, single]) == 0.25
 
 
 def test_k2_averages_two_for_a_gaussian_ensemble_and_exposes_an_outlier():
@@ -40,14 +40,16 @@ def test_nonlinearity_is_zero_for_a_linear_model_and_known_for_a_square():
 
 
 def test_spread_ratio_is_expected_over_actual():
-    feedback = pd.DataFrame({"background_departure": [10, -10, 99], "spread": 3, "error": 4, "used": [1, 1, 0]})
+    feedback = pd.DataFrame(
+        {"background_departure": [10, -10, 99], "background_spread": 3, "error": 4, "used": [1, 1, 0]}
+    )
     assert health.spread_ratio(feedback) == (0.5, 2)
 
 
 @pytest.mark.parametrize(
     ("numbers", "word"),
     [
-        ({"double_centre_share": 0.5}, "50%"),
+        ({"double_center_share": 0.5}, "50%"),
         ({"vorticity_k2": 30.0}, "Gaussian"),
         ({"spread_ratio": 0.2, "innovations": 100}, "innovations are 5.0 times"),
         ({"spread_ratio": 5.0, "innovations": 100}, "errors are 5.0 times"),

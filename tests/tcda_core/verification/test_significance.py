@@ -4,7 +4,7 @@ from scipy import signal, stats
 
 from tcda_core.verification.comparison import compare
 from tcda_core.verification.scores import errors
-from tcda_core.verification.significance import paired_test
+from tcda_core.verification.significance import distribution_test, paired_test
 from tests.tcda_core.tracking.vortices import track
 
 
@@ -42,3 +42,8 @@ def test_comparison_uses_shared_cases_and_warns_of_short_series():
     assert row["p_ks"] == pytest.approx(2 / 184756)  # two samples of ten that do not overlap: 2 / C(20, 10)
     assert "short series" in row["warning"]
     assert compare(a, b.iloc[:0]).empty
+
+
+@pytest.mark.filterwarnings("error")
+def test_interleaved_samples_are_as_alike_as_two_can_be():
+    assert distribution_test(np.arange(5), np.arange(5) + 0.5) == pytest.approx(1.0, abs=1e-3)

@@ -50,7 +50,7 @@ def test_twelve_hours_at_t62_follow_gfs(data):
 
 def test_a_perturbation_as_large_as_the_weather_is_survived(data):
     model, air = start(data, 24, 42, 16)
-    large = perturb(air, np.random.default_rng(0), ColdStartSettings(wind=14, temperature=4))
+    large = perturb(air, np.random.default_rng(0), ColdStartSettings(wind_ms=14, temperature_k=4))
     assert np.std(on(large, "t", 500) - on(air, "t", 500)) == pytest.approx(5.9, rel=0.2)
     assert np.std(on(large, "u", 250) - on(air, "u", 250)) == pytest.approx(19.0, rel=0.2)
     (perturbed,), (control,) = forecast(model, large, [9]), forecast(model, air, [9])

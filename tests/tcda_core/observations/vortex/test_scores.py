@@ -11,7 +11,7 @@ def feedback(departures):
         variable=["position_east", "position_north", *["tangential_wind"] * 3],
         radius=[np.nan, np.nan, 400e3, 100e3, 200e3],
         background_departure=departures,
-        spread=[5e3, 12e3, 2.0, 2.0, 2.0],
+        background_spread=[5e3, 12e3, 2.0, 2.0, 2.0],
         analysis_departure=0.0,
         analysis_spread=0.0,
     )
