@@ -124,6 +124,7 @@ def _start(folder: Path, port: int | None) -> subprocess.Popen[bytes]:
         (folder / RECORD).write_text(json.dumps({"api": api}))
         settings = {
             "PREFECT_SERVER_UI_API_URL": "/api",
+            "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(folder / "ui"),  # else Prefect writes where it is installed
             "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": api.removesuffix("/api"),
             "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING",
             "PREFECT_API_URL": api,

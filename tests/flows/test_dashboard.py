@@ -1,8 +1,13 @@
 import httpx
 
 from storage.report import report_page
+from storage.sources import home
 from tasks import dashboard
 from tests.flows.experiments import GLOBAL_CYCLES_ONLY
+
+
+def test_the_interface_is_served_from_the_users_folder_and_not_the_installation(server):
+    assert httpx.get(f"{server}/v2/", trust_env=False).text == (home() / "prefect/ui/v2/index.html").read_text()
 
 
 def test_a_fault_in_publishing_costs_no_cycle(run, monkeypatch, caplog):
