@@ -1,5 +1,6 @@
 """The `tcda` command's entry point."""
 
+import io
 import os
 import sys
 from typing import Annotated
@@ -69,8 +70,18 @@ def _before_any_command(
     show_logs()
 
 
+def _allow_any_text() -> None:
+    """A file or a pipe gets UTF-8 whatever the locale, and a terminal gets escapes for what it cannot show."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        if sys.stdout.isatty():
+            sys.stdout.reconfigure(errors="backslashreplace")
+        else:
+            sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
+
+
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _allow_any_text()
     try:
         app(prog_name="tcda")
     except (TcdaError, OSError, MemoryError) as error:

@@ -134,14 +134,14 @@ class ExternalModel:
         limit = min(self.settings.timeout_seconds, np.inf if run.deadline is None else run.deadline - monotonic())
         environment = os.environ if self.settings.pass_credentials else without_credentials(os.environ)
         log = folder / LOG_FILE
-        log.write_text(f"$ {shlex.join(command)}\n")
+        log.write_text(f"$ {shlex.join(command)}\n", encoding="utf-8", errors="replace")
         if (folder / command[0]).is_file():  # a linked program needs no ./ before its name
             command = [str(folder / command[0]), *command[1:]]
         try:
             status = run_child(command, folder, log, environment, limit)
         except OSError as error:
             raise InputError(f"the outside model's program {command[0]} cannot be run: {error.strerror}") from error
-        with log.open("a") as file:  # made anew if the program removed it
+        with log.open("a", encoding="utf-8") as file:  # made anew if the program removed it
             if self._exchange.own_log and (own := folder / self._exchange.own_log).is_file():
                 file.write(f"--- the end of {own.name}\n{tail(own, 40)}\n")
         shorten(log)

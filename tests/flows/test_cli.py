@@ -1,6 +1,8 @@
 """The commands as a user types them."""
 
 import json
+import os
+import subprocess
 from importlib.metadata import version
 
 import numpy as np
@@ -10,6 +12,7 @@ import xarray as xr
 from storage import report
 from tcda_core.plots.page import Page
 from tests.flows.output import rows
+from tests.flows.processes import BIN
 
 FIX_COLUMNS = ["storm", "name", "technique", "init_time", "lead_hours", "time", "lat", "lon", "mslp_hpa", "vmax_kt"]
 
@@ -263,3 +266,10 @@ def test_bad_input_is_named_and_nothing_is_written(tcda, case, reference, tmp_pa
     monkeypatch.chdir(tmp_path)
     assert told in tcda(*(word.format(case=case, store=reference.store.label) for word in arguments), fails=True)
     assert not list(tmp_path.iterdir())
+
+
+def test_csv_is_utf_8_in_any_locale(tmp_path):
+    (tmp_path / "fixes.csv").write_bytes("storm,name,time,lat,lon\nWP152008,辛樂克,2008-09-10T00Z,20,124\n".encode())
+    ascii_only = {**os.environ, "LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    listed = subprocess.check_output([BIN / "tcda", "storms", tmp_path / "fixes.csv", "--csv"], env=ascii_only)
+    assert [row["name"] for row in rows(listed.decode())] == ["辛樂克"]

@@ -8,13 +8,14 @@ from pathlib import Path
 import f90nml
 
 from tcda_core.errors import InputError
+from tcda_core.formats.text import read_text
 
 PARTS = ("year", "month", "day", "hour", "minute", "second")
 
 
 def read_namelist(path: Path) -> f90nml.Namelist:
     try:
-        namelist = f90nml.reads(path.read_text())
+        namelist = f90nml.reads(read_text(path, str(path)))
     except (OSError, ValueError, AssertionError, StopIteration, IndexError) as error:
         raise InputError(f"{path} cannot be read as a Fortran namelist: {error}") from error
     if "time_control" not in namelist or "time_step" not in namelist.get("domains", {}):
