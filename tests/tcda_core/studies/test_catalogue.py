@@ -70,3 +70,16 @@ def test_a_speed_departure_is_between_speeds_and_not_the_length_of_the_vector_on
     feedback = pd.DataFrame(rows).assign(platform="dropsonde", pressure=85000.0, hours=48.0)
     speed, u = (each.cases(Outcome(None, feedback, None)) for each in STUDIES["dropsondes"].measures[:2])
     assert (speed.tolist(), u.tolist()) == ([0.0, 7.0], [3.0, 3.0])
+
+
+def test_the_vortex_study_measures_the_last_six_hours_and_draws_them_all():
+    variables, radii = ["position_east", "position_north", "tangential_wind"], [np.nan, np.nan, 1e5]
+    departures = {12.0: [9e4, 0.0, 8.0], 18.0: [3e3, -4e3, -2.0], 24.0: [-5e3, 12e3, 1.0]}
+    feedback = pd.concat(
+        pd.DataFrame({"variable": variables, "radius": radii, "background_departure": values}).assign(hours=hours)
+        for hours, values in departures.items()
+    ).assign(platform="vortex", station="WP492020", time=lambda rows: rows["hours"], background_spread=1.0)
+    study, outcome = STUDIES["vortex"], Outcome(None, feedback, None)
+    position, profile = (each.cases(outcome).to_dict() for each in study.measures[:2])
+    assert (position, profile) == ({18: 5, 24: 13}, {18: 1, 24: 0.5})  # a profile grows from zero at the centre
+    assert study.curves[0].cases(outcome).to_dict() == {12: 90, 18: 5, 24: 13}
