@@ -22,7 +22,7 @@ lint: $(READY)  ## style, types and the direction of imports
 validate: $(READY)  ## the long scientific and fault checks
 	$(BIN)/pytest -m slow -q
 
-bench: $(READY) $(PEERS)/.ready  ## tcda beside its peers; takes about half an hour, and needs TCDA_DATA
+bench: $(READY) $(PEERS)/.ready  ## tcda beside its peers; takes about half an hour, and needs the real files in TCDA_DATA
 	for name in local_analysis regional_analysis global_model regional_model ingest full_cycle; do \
 		OPENBLAS_NUM_THREADS=1 NEDAS_PATH=$(PEERS)/nedas TCDA_PEER_PYTHON=$(PEERS)/bin/python \
 			$(BIN)/python benchmarks/$$name.py || exit 1; echo; \
