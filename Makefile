@@ -37,7 +37,7 @@ $(PEERS)/.ready: | $(READY)
 docs: $(READY)  ## write docs/settings.md from the schema
 	$(BIN)/python -c "from tcda_core.config.template import settings_manual; print(settings_manual(), end='')" > docs/settings.md
 
-lock: $(READY)  ## pin the newest versions that fit pyproject.toml
+lock: $(READY)  ## pin what pyproject.toml needs; pins that still fit are kept
 	$(BIN)/uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 --no-header --no-annotate -q -o requirements.lock
 
 $(READY): pyproject.toml requirements.lock
