@@ -18,7 +18,7 @@ import pandas as pd
 from measuring import DATA
 
 from flows.run import open_context, run_experiment
-from flows.server import prefect_server
+from flows.server import PACKAGES, prefect_server
 from tcda_core.config.experiment import Experiment
 from tcda_core.config.times import CYCLE
 from tcda_core.formats.csv_output import write_csv
@@ -30,7 +30,6 @@ from tcda_core.observations.table import observation_table
 STATE = DATA / "gridded" / "gfs_2022110700_f024_1p0.grib2"
 START = datetime(2022, 11, 8)
 OBSERVATIONS = 300_000
-PACKAGES = ("tcda_core", "storage", "tasks", "flows")
 
 
 def experiment(workers: int) -> Experiment:
