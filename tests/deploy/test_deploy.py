@@ -56,9 +56,10 @@ def test_the_wait_ends_when_the_server_listens_or_has_died():
 
 def test_the_deployments_name_real_flows_and_the_examples_cut_off():
     deployments = yaml.safe_load((DEPLOY / "prefect.yaml").read_text())["deployments"]
-    for deployment in deployments:
+    for deployment, optional in zip(deployments, (set(), {"store"}), strict=True):
         flow = load_flow_from_entrypoint(deployment["entrypoint"])
-        assert set(flow.parameters.required) <= set(deployment["parameters"]) <= set(flow.parameters.properties)
+        assert set(flow.parameters.required) | optional == set(deployment["parameters"])
+        assert optional <= set(flow.parameters.properties)
     realtime = tomllib.loads((DEPLOY.parent / "examples" / "realtime.toml").read_text())["realtime"]
     experiment = validate({"start": "2008090900", "inputs": {"initial_state": "state"}, "realtime": realtime}, "a test")
     assert deployments[0]["schedules"][0]["cron"] == timetable(experiment, experiment.start, now()).cron
