@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from tcda_core.numerics.compiler import kernel
+
 
 def dolph_weights(steps: int, ripple: float = 0.05) -> np.ndarray:
     """The Dolph–Chebyshev weights of times −steps … steps. They sum to one.
@@ -19,3 +21,9 @@ def dolph_weights(steps: int, ripple: float = 0.05) -> np.ndarray:
 def ripple_at_span(steps: int) -> float:
     """The ripple of the filter that stops just the periods shorter than its span, for which 1/x₀ = cos(π/2·steps)."""
     return 1.0 / np.cosh(2 * steps * np.arccosh(1.0 / np.cos(0.5 * np.pi / steps)))
+
+
+@kernel
+def add_scaled(total: np.ndarray, part: np.ndarray, weight: float) -> None:
+    for i in range(len(total)):
+        total[i] += weight * part[i]

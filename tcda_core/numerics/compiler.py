@@ -48,6 +48,7 @@ class _Compiler(CompilerBase):
 
 
 _OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy", "pipeline_class": _Compiler}
+_AS_WRITTEN: dict[str, Any] = {**_OPTIONS, "fastmath": {"contract", "nsz"}}
 _OUTER: dict[str, Any] = {"nogil": True, "no_cfunc_wrapper": True}
 _INNER: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
@@ -60,6 +61,15 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 def routine(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a loop that only kernels call. It allocates nothing, and so counts no references."""
     return numba.njit(**_INNER, **_OPTIONS)(function)
+
+
+def as_written(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a routine on `lanes`. Products are fused with sums, but nothing is reordered."""
+    return numba.njit(**_INNER, **_AS_WRITTEN)(function)
+
+
+def inlined_as_written(function: Callable[..., Any]) -> Callable[..., Any]:
+    return numba.njit(forceinline=True, **_INNER, **_AS_WRITTEN)(function)
 
 
 def overlapping(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -9,10 +9,10 @@ import numpy as np
 from tcda_core.config.models.regional_model import RegionalGridSettings
 from tcda_core.errors import BlowUpError
 from tcda_core.geometry.grids import RectilinearGrid
-from tcda_core.models.balance import dolph_weights
+from tcda_core.models.balance import add_scaled, dolph_weights
 from tcda_core.models.physics.column import Physics
 from tcda_core.models.protocol import Run
-from tcda_core.models.regional.dynamics import Stepping, count_steps, integrate, longest_substep
+from tcda_core.models.regional.dynamics import Stepping, count_steps, longest_substep
 from tcda_core.models.regional.eddies import add_eddy_mixing
 from tcda_core.models.regional.mesh import AT_MASS, RAIN, REFERENCE_PRESSURE, TV, CGrid, Flow, new_workspace
 from tcda_core.models.regional.nesting import Driver, Edges, Sponge, fixed_edges
@@ -20,6 +20,8 @@ from tcda_core.models.regional.nudging import LargeScales
 from tcda_core.models.regional.staggering import to_columns, to_forcing
 from tcda_core.models.regional.state import check_physical, unpack
 from tcda_core.models.regional.storm import FollowedStorm, StormForcing
+from tcda_core.models.regional.sweep.rings import Rings, new_rings, substep_counts
+from tcda_core.models.regional.sweep.step import sweep
 from tcda_core.models.spread import tendency_pattern
 
 NUDGING_INTERVAL = timedelta(hours=1)  # for which its tendency is held, unless the nudging is fast
@@ -61,6 +63,7 @@ class Forecast:
         self.flow, self.time = flow, time
         self._domain, self._driver, self._run, self._start = domain, driver, run, time
         self._work = new_workspace(*flow.volumes.shape[1:])
+        self._rings: tuple[tuple[int, ...], Rings] | None = None
         self.rain = self._work.planes[RAIN]  # since the start, in kg/m²
         self.deepening = np.zeros_like(self.rain)  # of the sea's mixed layer, in m
         self._held_edges = fixed_edges(flow, domain.sponge)
@@ -96,7 +99,14 @@ class Forecast:
                 self._report_noise()
 
     def _integrate(self, edges: Edges, stepping: Stepping) -> None:
-        integrate(self.flow, self._domain.mesh, self._domain.sponge, edges, stepping, self._work, self._travel)
+        domain, work, rings = self._domain, self._work, self._rings_for(stepping)
+        sweep(self.flow, domain.mesh, domain.sponge, edges, stepping, work.forcing, rings, work.planes, self._travel)
+
+    def _rings_for(self, stepping: Stepping) -> Rings:
+        counts = substep_counts(stepping)
+        if self._rings is None or self._rings[0] != counts:
+            self._rings = counts, new_rings(self._domain.grid.lat.shape, len(self._domain.mesh.sigma), counts)
+        return self._rings[1]
 
     def _follow_storm(self) -> None:
         if self.storm is not None:
@@ -128,18 +138,22 @@ class Forecast:
         """
         weights = dolph_weights(steps)[steps:].astype(np.float32)
         mean = Flow(weights[0] * flow.volumes[: TV + 1], weights[0] * flow.log_ps)
-        stepping = self._stepping(seconds / steps, 1, moist=False)
+        stepping, sponge = self._stepping(seconds / steps, 1, moist=False), self._domain.sponge
+        unforced = self._work.forcing[:0], self._rings_for(stepping), self._work.planes, np.zeros_like(flow.log_ps)
+        moving = Flow(self._work.stages[0, : TV + 1], self._work.stage_log_ps[0])
         for direction in (1, -1):
-            signs = np.array([direction, direction, 1, 1], np.float32)[:, np.newaxis, np.newaxis]
-            moving = Flow(flow.volumes * signs, flow.log_ps.copy())
+            signs = np.array([direction, direction, 1], np.float32)[:, np.newaxis, np.newaxis]
+            np.multiply(flow.volumes[: TV + 1], signs, out=moving.volumes)
+            moving.log_ps[:] = flow.log_ps
             mesh = self._domain.mesh._replace(coriolis=direction * self._domain.mesh.coriolis)
-            held = edges._replace(before=edges.before * signs, after=edges.after * signs)
+            held = edges._replace(before=edges.before[: TV + 1] * signs, after=edges.after[: TV + 1] * signs)
             for weight in weights[1:]:
                 self._run.check_deadline()
-                integrate(moving, mesh, self._domain.sponge, held, stepping, self._work, np.zeros_like(flow.log_ps))
-                scratch = self._work.tendency[: TV + 1]
-                mean.volumes[:] += np.multiply(moving.volumes[: TV + 1], weight * signs[: TV + 1], out=scratch)
-                mean.log_ps[:] += weight * moving.log_ps
+                sweep(moving, mesh, sponge, held, stepping, *unforced)
+                for total, part, sign in zip(
+                    (*mean.volumes, mean.log_ps), (*moving.volumes, moving.log_ps), (*signs.flat, 1), strict=True
+                ):
+                    add_scaled(total.reshape(-1), part.reshape(-1), weight * sign)
         return mean
 
     def _count_steps(self, flow: Flow, seconds: float) -> int:
