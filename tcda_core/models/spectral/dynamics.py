@@ -13,8 +13,12 @@ from scipy import sparse
 from tcda_core.atmosphere.vertical import sigma_interfaces, sigma_levels
 from tcda_core.constants import EARTH_RADIUS, EARTH_ROTATION, GRAVITY, KAPPA, R_DRY
 from tcda_core.models.spectral.harmonics import single_precision
+from tcda_core.models.spectral.latitudes import Room, Tables, from_circles, from_waves, new_room, to_circles, to_waves
+from tcda_core.models.spectral.mixing import Mixing, by_field, by_row
 from tcda_core.models.spectral.tendencies import REFERENCE_TEMPERATURE, grid_tendencies
 from tcda_core.models.spectral.transform import transform_for
+from tcda_core.numerics.compiler import kernel
+from tcda_core.numerics.simd import aligned_zeros
 
 VORTICITY, DIVERGENCE, TEMPERATURE, HUMIDITY, LOG_PS = range(5)
 STANDARD_PRESSURE = 1e5
@@ -57,6 +61,9 @@ class Dynamics:
         energy = sparse.vstack([0.0 * same, keep * harmonics.minus_laplacian])
         blocks = [[harmonics.curl_and_divergence, energy, None], [None, None, sparse.block_diag([keep, keep])]]
         self.collect = single_precision(sparse.block_array(blocks))
+        rows = harmonics.rows
+        self.to_series = Mixing(self.expand, by_field(4, rows, levels), by_row(10, rows, levels), levels)
+        self.from_series = Mixing(self.collect, by_row(5, rows, levels), by_field(4, rows, levels), levels)
 
         beta = harmonics.wind * (2.0 * EARTH_ROTATION / EARTH_RADIUS)
         spin = sparse.kron([[0.0, -1.0], [1.0, 0.0]], harmonics.times_coriolis)
@@ -96,35 +103,72 @@ def dynamics_for(truncation: int, levels: int) -> Dynamics:
     return Dynamics(truncation, levels)
 
 
+class _Side(NamedTuple):
+    """Some fields on their way through a transform."""
+
+    coefficients: np.ndarray
+    room: Room
+    values: np.ndarray  # at one latitude [field, level, its two circles]
+
+
 class Tendency:
     """The full nonlinear tendency over some terrain. It keeps its work arrays, so each forecast has its own."""
 
     def __init__(self, dynamics: Dynamics, terrain: np.ndarray) -> None:
         self._dynamics = dynamics
+        transform, levels, (ny, nx) = dynamics.transform, len(dynamics.sigma), terrain.shape
         self._ground = GRAVITY * dynamics.surface_to_spectral(terrain)
-        shape = (len(dynamics.sigma), *terrain.shape)
-        self._fields, self._products = np.empty((10, *shape), np.float32), np.empty((5, *shape), np.float32)
+        self._pairs = ny // 2 + np.stack([np.arange(ny // 2), -1 - np.arange(ny // 2)], axis=1)
+        self._geometry = self._paired(dynamics.geometry.reshape(2, ny, nx))
+        self._fields, self._products = (
+            _Side(
+                transform.new_coefficients(series),
+                new_room(transform.tables, series, 2 * nx),
+                aligned_zeros((series // levels, levels, 2 * nx)),
+            )
+            for series in (10 * levels, 5 * levels)
+        )
+        self._rise = np.empty((ny // 2, 2 * nx), np.float32)
         self.log_ps_rate = np.empty(terrain.shape, np.float32)
         """∂ln ps/∂t at the last state given."""
 
     def __call__(self, state: np.ndarray) -> np.ndarray:
-        dynamics, transform, levels = self._dynamics, self._dynamics.transform, state.shape[-1]
-        transform.to_grid(apply(dynamics.expand, state[:LOG_PS]), self._fields)
-        slopes = transform.to_grid(apply(dynamics.gradient, state[LOG_PS:, :, :1]))
-        grid_tendencies(
-            self._fields.reshape(10, levels, -1),
-            slopes.reshape(2, -1),
-            dynamics.geometry,
-            dynamics.layers,
-            self._products.reshape(5, levels, -1),
-            self.log_ps_rate.reshape(-1),
-        )
-        products = transform.to_spectral(self._products)
-        products[2] += self._ground
-        tendency = np.empty_like(state)
-        tendency[:LOG_PS] = apply(dynamics.collect, products)
+        dynamics, transform, (_, rows, levels) = self._dynamics, self._dynamics.transform, state.shape
+        dynamics.to_series(state, self._fields.coefficients)
+        slopes = self._paired(transform.to_grid(apply(dynamics.gradient, state[LOG_PS:, :, :1]))[:, 0])
+        _products(self._fields, transform.tables, slopes, self._geometry, dynamics.layers, self._products, self._rise)
+        self.log_ps_rate[self._pairs] = self._rise.reshape(len(self._rise), 2, -1)
+        self._products.coefficients.reshape(rows, -1)[:, 2 * levels : 3 * levels] += self._ground
+        tendency = np.empty(state.shape, np.float32)
+        dynamics.from_series(self._products.coefficients, tendency)
         tendency[LOG_PS] = dynamics.surface_to_spectral(self.log_ps_rate)
         return tendency
+
+    def _paired(self, planes: np.ndarray) -> np.ndarray:
+        """Fields [n, y, x] as [latitude, n, its northern circle and then its southern]."""
+        return np.ascontiguousarray(planes[:, self._pairs].swapaxes(0, 1)).reshape(len(self._pairs), len(planes), -1)
+
+
+@kernel
+def _products(
+    fields: _Side,
+    tables: Tables,
+    slopes: np.ndarray,
+    geometry: np.ndarray,
+    layers: np.ndarray,
+    products: _Side,
+    rise: np.ndarray,
+) -> None:
+    """To the grid, `grid_tendencies`, and back. No more than one latitude is ever on the grid."""
+    half, nx = len(rise), rise.shape[1] // 2
+    for first in range(0, half, len(fields.room.waves)):
+        count = min(len(fields.room.waves), half - first)
+        to_waves(fields.coefficients, tables, first, count, fields.room.waves)
+        for y in range(first, first + count):
+            to_circles(fields.room, tables.circle, y - first, fields.values, np.int64(0), nx)
+            grid_tendencies(fields.values, slopes[y], geometry[y], layers, products.values, rise[y])
+            from_circles(products.values, np.int64(0), nx, products.room, tables.circle, y - first)
+        from_waves(products.room.waves, tables, first, count, products.coefficients)
 
 
 def apply(operator: sparse.csr_array, fields: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ def test_grids_are_the_customary_ones(truncation, shape):
     assert gaussian_shape(truncation) == shape
 
 
-@pytest.mark.parametrize("truncation", [21, 30, 126])
+@pytest.mark.parametrize("truncation", [21, 30, 50, 126])
 def test_coefficients_survive_the_round_trip(truncation):
     transform = transform_for(truncation)
     coefficients = np.random.default_rng(0).normal(size=(2, transform.harmonics.rows, 3))
