@@ -24,6 +24,13 @@ class RandomWaves:
         phase = (EARTH_RADIUS * self.vectors @ points.T).astype(np.float32)
         return np.concatenate([np.cos(phase), np.sin(phase)]) / np.float32(np.sqrt(len(phase)))
 
+    def field(self, coefficients: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """`coefficients @ basis(points)` for one row, with each wave's cosine and sine joined into one."""
+        cosine, sine = np.split(coefficients, 2)
+        phase = (EARTH_RADIUS * self.vectors).astype(np.float32) @ points.T.astype(np.float32)
+        phase -= np.arctan2(sine, cosine)[:, np.newaxis]
+        return np.hypot(cosine, sine) @ np.cos(phase, out=phase) / np.float32(np.sqrt(len(phase)))
+
     def gradient(self, coefficients: np.ndarray) -> np.ndarray:
         """The coefficients [3, row, basis function] of the Cartesian gradient, per metre, of each row's field."""
         cosine, sine = np.split(coefficients, 2, axis=-1)

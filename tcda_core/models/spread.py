@@ -17,6 +17,6 @@ def tendency_pattern(rng: np.random.Generator, grid: Grid, settings: StochasticS
     """
     waves = RandomWaves(rng, [1e3 * settings.length_km], WAVES)
     coefficients = rng.standard_normal(waves.lengths.size, dtype=np.float32)
-    field = coefficients @ waves.basis(unit_vectors(grid.lat, grid.lon).reshape(-1, 3))
+    field = waves.field(coefficients, unit_vectors(grid.lat, grid.lon).reshape(-1, 3))
     limit = min(2.0 * settings.amplitude, 1.0)
     return 1.0 + np.clip(settings.amplitude * field, -limit, limit).reshape(grid.lat.shape)

@@ -80,11 +80,11 @@ def convect(
     it only moves moisture upward, and no higher than the sigma `shallow_top`. The reference temperature is then
     shifted to conserve enthalpy.
     """
-    _convect(t, q, ps, sigma, thickness, *map(np.float32, (share, humidity, entrainment, shallow_top)))
+    convect_columns(t, q, ps, sigma, thickness, *map(np.float32, (share, humidity, entrainment, shallow_top)))
 
 
 @kernel
-def _convect(
+def convect_columns(
     t: np.ndarray,
     q: np.ndarray,
     ps: np.ndarray,

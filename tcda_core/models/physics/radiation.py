@@ -23,29 +23,24 @@ class Radiation:
         self._polar = (np.sin(np.radians(lat)) ** 2).astype(np.float32)
         self._sea_level = 301.0 - 40.0 * self._polar
         self._cooling = cooling_k_per_day / DAY * (1.0 - 0.5 * self._polar)
-        self._lapse = (sigma**LAPSE_EXPONENT).astype(np.float32)
         above = np.log(0.08 / np.minimum(sigma, 0.08))  # scale heights above 80 hPa
-        self._tropical_stratosphere = (196.0 + 16.0 * above).astype(np.float32)
-        self._polar_stratosphere = (216.0 + 3.0 * above).astype(np.float32)
+        self.climate = np.array([sigma**LAPSE_EXPONENT, 196.0 + 16.0 * above, 216.0 + 3.0 * above], np.float32)
+        """[3, level]: the troposphere's share of T₀, and the tropical and the polar stratosphere."""
+
+    def planes(self, ps: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The `ground`, `polar` and `cooling` of `radiate`."""
+        return self._sea_level * (ps * 1e-5) ** LAPSE_EXPONENT, self._polar, self._cooling
 
     def step(self, t: np.ndarray, ps: np.ndarray, dt: float) -> None:
         """Update T [level, column] in place."""
-        ground = self._sea_level * (ps * 1e-5) ** LAPSE_EXPONENT
-        stratosphere = self._tropical_stratosphere, self._polar_stratosphere
-        _radiate(t, ground, self._lapse, *stratosphere, self._polar, self._cooling, np.float32(dt))
+        radiate(t, self.climate, *self.planes(ps), np.float32(dt))
 
 
 @kernel
-def _radiate(
-    t: np.ndarray,
-    ground: np.ndarray,
-    lapse: np.ndarray,
-    tropical: np.ndarray,
-    high_latitude: np.ndarray,
-    polar: np.ndarray,
-    cooling: np.ndarray,
-    dt: float,
+def radiate(
+    t: np.ndarray, climate: np.ndarray, ground: np.ndarray, polar: np.ndarray, cooling: np.ndarray, dt: float
 ) -> None:
+    lapse, tropical, high_latitude = climate[0], climate[1], climate[2]
     for k in range(t.shape[0]):
         for i in range(t.shape[1]):
             stratosphere = tropical[k] + min(2.0 * polar[i], 1.0) * (high_latitude[k] - tropical[k])
