@@ -1,6 +1,7 @@
 """The local ensemble transform Kalman filter at one point, for people with their own model."""
 
 import math
+import threading
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +11,7 @@ from tcda_core.filters.kernels.transform import SINGLE_LIMIT, solve_transform, w
 from tcda_core.numerics.simd import kernel
 
 _EXACT_LIMIT = 1e6  # past this condition number, forming YᵀR⁻¹Y would cost float64 more than six digits
+_KEPT = threading.local()
 
 
 def local_weights(
@@ -44,7 +46,7 @@ def local_weights(
 
     mean, weights = np.empty(members, dtype), np.empty((members, members), dtype)
     limit = SINGLE_LIMIT if dtype is np.float32 else _EXACT_LIMIT
-    if _solve(mean, weights, workspace(members, dtype), y, d, np.arange(count), r, float(inflation), limit):
+    if _solve(mean, weights, _workspace(members, dtype), y, d, np.arange(count), r, float(inflation), limit):
         return mean, weights
 
     require_finite(perturbations=y, innovations=d, precision=r)
@@ -54,6 +56,13 @@ def local_weights(
         mean[:], weights[:] = local_weights(y.astype(float), d, r, inflation)
         return mean, weights
     return _by_singular_values(y, d, r, inflation)
+
+
+def _workspace(members: int, dtype: type) -> np.ndarray:
+    """This thread's last one, if it fits: a new one takes a tenth as long as the solution."""
+    if getattr(_KEPT, "made_for", None) != (members, dtype):
+        _KEPT.made_for, _KEPT.work = (members, dtype), workspace(members, dtype)
+    return _KEPT.work
 
 
 def _plain(values: ArrayLike, dtype: type) -> np.ndarray:

@@ -9,12 +9,13 @@ import math
 import numpy as np
 from numpy.typing import DTypeLike
 
-from tcda_core.numerics.simd import PADDING, aligned_zeros, compact, multiply, padded, scale_row, subroutine
+from tcda_core.numerics.simd import aligned_zeros, compact, multiply, padded, scale_row, subroutine
 
 # Rounding errors grow with A's largest eigenvalue. Up to these, weights are good to about 1e-4 and 1e-3.
 SINGLE_LIMIT = 2e3
 DOUBLE_LIMIT = 1e12
 
+_LINE = 64  # bytes: the width of the blocks in which only the upper half of SᵀS is found
 _CHUNK = 96  # observations scaled at a time, so that they stay in the first-level cache
 
 
@@ -46,6 +47,7 @@ def _inverse_root(work: np.ndarray, size: int, largest: float) -> int:
 
     Coupled Newton–Schulz iteration: T = aI − bZY, Y ← YT, Z ← TZ. The square roots of ZY's eigenvalues lie in
     [low, 1], and each step takes the cubic that raises `low` most, so the number of steps is known without a test.
+    Once it is enough, three or four terms of the binomial series of (ZY)^−½ finish in fewer products.
     """
     compact()
     y, z, t, spare = 1, 2, 3, 4
@@ -53,6 +55,9 @@ def _inverse_root(work: np.ndarray, size: int, largest: float) -> int:
     tolerance = 2e-6 if work.itemsize == 4 else 2e-15
     low, unit, first = 1.0 / math.sqrt(1.001 * largest), 1.0 / (1.001 * largest), True
     while True:
+        gap = (1.0 - low * low) / (1.0 + low * low)  # of the eigenvalues from their middle, relative to it
+        if not first and gap**4 < 3.5 * tolerance < gap**2:
+            return _finish(work, size, y, z, t, spare, 0.5 * (1.0 + low * low), gap**3 > 3.0 * tolerance)
         guarded = max(low, 0.1)  # a bolder step sends the largest eigenvalue so near zero that its digits are lost
         gain = math.sqrt(3.0 / (1.0 + guarded + guarded * guarded))
         a, b = 1.5 * gain, 0.5 * gain**3
@@ -74,13 +79,33 @@ def _inverse_root(work: np.ndarray, size: int, largest: float) -> int:
 
 
 @subroutine
+def _finish(work: np.ndarray, size: int, y: int, z: int, t: int, spare: int, middle: float, cubic: bool) -> int:
+    """Z ← (I + E/2 + 3E²/8 + 5E³/16) Z/√middle, for E = I − ZY/middle."""
+    compact()
+    shape = (size, size, size)
+    multiply(work[t], work[z], work[y], shape, -1.0 / middle, False, False)
+    _add_identity(work[t], size, 1.0)
+    for i in range(size):
+        scale_row(work[y, i], work[t, i], size, 5 / 16 if cubic else 3 / 8, False)
+    _add_identity(work[y], size, 3 / 8 if cubic else 1 / 2)
+    if cubic:
+        multiply(work[spare], work[t], work[y], shape, 1.0, False, False)
+        _add_identity(work[spare], size, 1 / 2)
+        y, spare = spare, y
+    multiply(work[spare], work[t], work[y], shape, 1.0, False, False)
+    _add_identity(work[spare], size, 1.0)
+    multiply(work[y], work[spare], work[z], shape, 1.0 / math.sqrt(middle), False, False)
+    return y
+
+
+@subroutine
 def _in_ensemble_space(work: np.ndarray, members: int, limit: float) -> float:
     """Finish from the upper blocks of [SᵀS, Sᵀe] in work[1]."""
     compact()
     result, gram, vectors = work[0], work[1], work[5]
     for i in range(members):
         vectors[0, i] = gram[i, members]
-        for j in range(i - i % PADDING):
+        for j in range(i - i % (_LINE // work.itemsize)):
             gram[i, j] = gram[j, i]
     largest = 1.0 + _eigenvalue_bound(gram, members)
     if largest <= limit:
@@ -140,7 +165,7 @@ def solve_transform(
     compact()
     members, count = perturbations.shape[1], len(chosen)
     gram, scaled, chunk = work[1], work[5], work.shape[1]
-    factor = inflation / (members - 1)
+    factor, block = inflation / (members - 1), _LINE // work.itemsize
     for start in range(0, count, chunk):
         depth = min(chunk, count - start)
         for j in range(depth):
@@ -149,7 +174,12 @@ def solve_transform(
             scaled[j, members] = scale * innovations[i]
         if 5 * count <= 4 * members:  # beyond this, the second root costs more than the smaller matrices save
             return _in_observation_space(work, members, count, limit)
-        for corner in range(0, members, PADDING):
-            shape = (min(PADDING, members - corner), members + 1 - corner, depth)
+        apart = members % block == 0  # so Sᵀe would cost a whole vector more in every row
+        for corner in range(0, members, block):
+            shape = (min(block, members - corner), members + 1 - apart - corner, depth)
             multiply(gram[corner:, corner:], scaled[:, corner:], scaled[:, corner:], shape, 1.0, True, start > 0)
+        if apart:
+            multiply(work[6], scaled[:, members:], scaled, (1, members, depth), 1.0, True, start > 0)
+    for i in range(members if members % block == 0 else 0):
+        gram[i, members] = work[6, 0, i]
     return _in_ensemble_space(work, members, limit)
