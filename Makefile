@@ -2,6 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 PEERS := .venv/peers
+RELEASE := 0703637
+BENCHMARKS ?= local_analysis regional_analysis global_model regional_model ingest nicole_day nested_cycle full_cycle cluster
 
 .PHONY: demo test lint validate bench docs lock install
 
@@ -22,11 +24,15 @@ lint: $(READY)  ## style, types and the direction of imports
 validate: $(READY)  ## the long scientific and fault checks
 	$(BIN)/pytest -m slow -q
 
-bench: $(READY) $(PEERS)/.ready  ## tcda beside its peers; takes about half an hour, and needs the real files in TCDA_DATA
-	for name in local_analysis regional_analysis global_model regional_model ingest full_cycle; do \
+bench: $(READY) $(PEERS)/.ready $(PEERS)/released  ## tcda beside its peers and its first release; takes 40 minutes, and needs the real files in TCDA_DATA
+	for name in $(BENCHMARKS); do \
 		OPENBLAS_NUM_THREADS=1 NEDAS_PATH=$(PEERS)/nedas TCDA_PEER_PYTHON=$(PEERS)/bin/python \
-			$(BIN)/python benchmarks/$$name.py || exit 1; echo; \
+			TCDA_RELEASED=$(PEERS)/released $(BIN)/python benchmarks/$$name.py || exit 1; echo; \
 	done
+
+$(PEERS)/released: | $(PEERS)/.ready
+	git archive --prefix=released/ --output=$@.tar $(RELEASE)
+	tar -xf $@.tar -C $(PEERS) && rm $@.tar
 
 $(PEERS)/.ready: | $(READY)
 	$(PYTHON) -m venv $(PEERS)

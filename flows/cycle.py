@@ -5,20 +5,22 @@ global analyses → forecasts → global filter               │
                       │ boundaries                        ▼
 regional analyses → forecasts ────────────────→ regional filter ⇄ running in place → tracker → verification
 
-The last line runs once for each regional domain. Outside files can give the boundaries in place of the global ensemble.
+The last line runs once for each regional domain, and beside the global filter.
+Outside files can give the boundaries in place of the global ensemble.
 """
 
 import logging
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import datetime
 
 from prefect import flow
 
+from flows.beside import Beside
 from flows.boundaries import Boundaries
 from flows.domains import run_domains, unbuildable
 from flows.members import progress
-from flows.update import Finished, run_update
+from flows.update import begin_update, run_update
 from storage import layout
 from storage.facts import ObservationFacts
 from storage.products import Ref, product_key
@@ -70,18 +72,18 @@ def cycle_flow(context: Context, cycle: datetime, lineage: Lineage) -> Cycle:
     failed = unbuildable(context, list(previous))
     domains = [domain for domain in previous if domain not in failed]
     boundaries = Boundaries(context, cycle, domains, facts.after_analysis)
-    updates: list[Update] = []
-    if experiment.global_.enabled:
-        window = Window(Domain("global", surface), cycle, cycle, CYCLE)
-        driven = [domain for domain in domains if boundaries.kind == domain.parent]
-        finished = _global(context, window, observations, lineage, driven, facts.after_analysis)
-        updates, boundaries.forecasts = [finished.update], finished.forecasts
-    analysed, lost = run_domains(
-        context,
-        domains,
-        lambda domain: list(_regional(context, cycle, domain, previous[domain], observations, lineage, boundaries)),
-    )
-    updates += [update for each in analysed.values() for update in each]
+    with Beside(context) as beside:
+        if experiment.global_.enabled:
+            window = Window(Domain("global", surface), cycle, cycle, CYCLE)
+            driven = [domain for domain in domains if boundaries.kind == domain.parent]
+            boundaries.forecasts, finish = _global(context, window, observations, lineage, driven, facts.after_analysis)
+            beside.do(finish)
+        analysed, lost = run_domains(
+            context,
+            domains,
+            lambda domain: list(_regional(context, cycle, domain, previous[domain], observations, lineage, boundaries)),
+        )
+    updates: list[Update] = [*beside.results, *(update for each in analysed.values() for update in each)]
     if updates and boundaries.lost:
         updates[0] = updates[0].model_copy(update={"failures": (*boundaries.lost, *updates[0].failures)})
     lacking, warnings = _lacking(context, cycle, observations, list(previous), failed | lost)
@@ -123,7 +125,7 @@ def _surface(context: Context, cycle: datetime, lineage: Lineage) -> tuple[Ref, 
 
 def _global(
     context: Context, window: Window, observations: Ref, lineage: Lineage, driven: Sequence[Domain], after: bool
-) -> Finished:
+) -> tuple[dict[int, Ref], Callable[[], Update]]:
     previous, kept = lineage.last("global"), context.experiment.global_.keep_boundaries
     until = forecasts_end(window.time, after or bool(kept))  # those who use kept boundaries may observe later
     step = Pass(
@@ -135,7 +137,7 @@ def _global(
         drives_until=until if driven or kept else None,
     )
     target = prepare_target(context, window) if context.experiment.global_.recenter else None
-    return run_update(context, step, dict.fromkeys(range(context.experiment.members)), target)
+    return begin_update(context, step, dict.fromkeys(range(context.experiment.members)), target)
 
 
 def _regional(

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from datetime import datetime
 from pathlib import Path
 
-from flows.memory import check_memory
+from flows.memory import check_memory, core_count
 from flows.prefetch import Prefetcher
 from flows.preflight import check_inputs
 from flows.runtime.history import sole_run
@@ -66,7 +66,7 @@ def run_experiment(
         raise StoreError(f"{store.label} is a season of independent periods; go on with it by `tcda backfill`")
     if header is None:
         check_memory(experiment)
-    if header is None and branch_from is None and await_inputs is None:
+    if checked := header is None and branch_from is None and await_inputs is None:
         check_inputs(context, experiment.cycles(until))  # before anything is written
     with exclusive(store.files):
         if branch_from is not None:
@@ -75,7 +75,7 @@ def run_experiment(
         origin = first_time(store, experiment)
         times = [time for time in experiment.cycles(until) if time > origin]
         try:
-            return _resume(context, times, restart_from, after_cycle, await_inputs, recent_only)
+            return _resume(context, times, restart_from, after_cycle, await_inputs, recent_only, checked)
         except DamagedError as error:
             if "--restart-from" in str(error):
                 raise
@@ -92,6 +92,7 @@ def _resume(
     after_cycle: AfterCycle | None,
     await_inputs: AwaitInputs | None,
     recent_only: bool,
+    checked: bool = False,
 ) -> int:
     store, experiment = context.store, context.experiment
     looked_at = unsettled(store, experiment, times) if recent_only else times
@@ -102,9 +103,12 @@ def _resume(
     computed = 0
     if todo or any(record and forecast_pending(store, record) for record in records.values()):
         check_memory(experiment)
-        if await_inputs is None:
+        if await_inputs is None and not checked:
             check_inputs(context, [time for time in sorted(todo) if records[time] is None])
-        with prefect_server() as dashboard, sole_run(store):
+        from flows.runtime.warming import compiling_beside
+
+        cores_to_spare = experiment.execution.dask is None and (experiment.execution.workers or core_count()) > 1
+        with compiling_beside(cores_to_spare), prefect_server(meanwhile=_get_ready) as dashboard, sole_run(store):
             from tasks.reports.dashboard import summary_of_run
 
             with summary_of_run(context, dashboard):
@@ -112,6 +116,15 @@ def _resume(
     if latest := last_finished(store):
         apply_retention(store, experiment, untidy, latest)
     return computed
+
+
+def _get_ready() -> None:
+    """What takes seconds and needs no server."""
+    import flows.cycle  # noqa: F401
+    from flows.runtime.warming import compiled, rehearse
+
+    if compiled():
+        rehearse()
 
 
 def _cycle(

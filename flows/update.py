@@ -1,7 +1,7 @@
 """One analysis: forecasts, online QC and the filter, run in place as often as it helps; then the tracker."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 from prefect.futures import PrefectFuture, wait
@@ -48,24 +48,44 @@ class _Done(Facts):
 
 def run_update(context: Context, step: Pass, drivers: Drivers, target: Ref | None = None) -> Finished:
     """Analyse one window, unless an earlier run of this unfinished cycle already has."""
+    forecasts, finish = begin_update(context, step, drivers, target)
+    return Finished(finish(), forecasts)
+
+
+def begin_update(
+    context: Context, step: Pass, drivers: Drivers, target: Ref | None = None
+) -> tuple[dict[int, Ref], Callable[[], Update]]:
+    """`run_update` as far as the first pass's forecasts. Returns them, and a function that does the rest."""
     done = context.ref(step.window.work("done"), *step.inputs, dict(drivers), target)
     if context.store.holds(done):
         facts = context.store.open(done).facts_as(_Done)
-        return Finished(facts.update, {member: Ref(name, key) for member, name, key in facts.forecasts})
-    finished = _update(context, step, drivers, target)
-    forecasts_made = [(member, ref.name, ref.key) for member, ref in finished.forecasts.items()]
-    context.store.save(done, {}, _Done(update=finished.update, forecasts=forecasts_made))
-    return finished
+        return {member: Ref(name, key) for member, name, key in facts.forecasts}, lambda: facts.update
+    # 4D-Var needs the earlier ensemble that a pass in place would start from. Its outer loops replace those passes.
+    first = replace(step, may_repeat=True) if is_variational(context, step) else step
+    forecasts, failures = _forecast(context, first, drivers)
+    if len(forecasts) < context.experiment.quorum:
+        raise _too_few(context, step, len(forecasts), failures)
+
+    def finish() -> Update:
+        update = _update(context, step, drivers, target, forecasts, failures)
+        made = [(member, ref.name, ref.key) for member, ref in forecasts.items()]
+        context.store.save(done, {}, _Done(update=update, forecasts=made))
+        return update
+
+    return forecasts, finish
 
 
-def _update(context: Context, step: Pass, drivers: Drivers, target: Ref | None) -> Finished:
+def _update(
+    context: Context,
+    step: Pass,
+    drivers: Drivers,
+    target: Ref | None,
+    forecasts: Mapping[int, Ref],
+    failures: list[Failure],
+) -> Update:
     window, quorum = step.window, context.experiment.quorum
     variational = is_variational(context, step)
-    # 4D-Var needs the earlier ensemble that a pass in place would start from. Its outer loops replace those passes.
-    forecasts, failures = _forecast(context, replace(step, may_repeat=True) if variational else step, drivers)
     step = replace(step, may_repeat=False) if variational else step
-    if len(forecasts) < quorum:
-        raise _too_few(context, step, len(forecasts), failures)
     first, refusal = _first_analysis(context, step, forecasts, target)
     final, warnings = first, [refusal] if refusal else []
     if variational:
@@ -95,7 +115,7 @@ def _update(context: Context, step: Pass, drivers: Drivers, target: Ref | None) 
     final = initialize_storms(context, final)
     progress.debug("%s: tracker", step.label)
     summary = summarize(context, Passes(first, final), track_storms(context, first, final))
-    update = Update(
+    return Update(
         system=window.system,
         time=window.time,
         center=window.domain.center,
@@ -109,7 +129,6 @@ def _update(context: Context, step: Pass, drivers: Drivers, target: Ref | None) 
         storm=window.domain.storm,
         home=window.domain.home,
     )
-    return Finished(update, forecasts)
 
 
 def _forecast(context: Context, step: Pass, drivers: Drivers) -> tuple[dict[int, Ref], list[Failure]]:

@@ -5,7 +5,8 @@ import json
 import os
 import re
 import uuid
-from collections.abc import Callable, Iterable, Mapping
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from storage.errors import DamagedError, StoreError
 from storage.urls import filesystem, is_remote, with_retries
 from tcda_core.config.credentials import redact
 
+NEAR_BYTES = 2**16  # parts of a file with less between them are fetched in one request
 TAKEN_OVER: set[str] = set()  # the stores whose lease this process has lost, and must no longer change
 
 
@@ -59,6 +61,28 @@ class Files:
             except OSError as error:
                 contents.append(error)
         return contents
+
+    def read_spans(self, path: str, spans: Sequence[tuple[int, int]]) -> list[bytes]:
+        """Parts of a file, from each start to its end, in ascending order. There are none if the file is absent."""
+        full = f"{self.root}/{path}"
+
+        def fetch() -> list[bytes]:
+            if self.remote:
+                return _remote_spans(self.fs, full, spans)
+            with open(full, "rb", buffering=0) as file:
+                return [os.pread(file.fileno(), end - start, start) for start, end in spans]
+
+        try:
+            return with_retries(fetch, self.url, "read")
+        except FileNotFoundError:
+            return []
+
+    def write_unseen(self, contents: Mapping[str, bytes]) -> None:
+        """Write files that nobody reads until they are vouched for, and so need not appear whole."""
+        if self.remote:
+            self.write_many(contents)
+        else:
+            self._write(lambda: _write_plainly(self.root, contents))
 
     def write_many(self, contents: Mapping[str, bytes]) -> None:
         full = {f"{self.root}/{path}": content for path, content in contents.items()}
@@ -166,6 +190,35 @@ class Files:
                 while folder != self.root:
                     os.rmdir(folder)
                     folder = os.path.dirname(folder)
+
+
+def _remote_spans(fs: Any, path: str, spans: Sequence[tuple[int, int]]) -> list[bytes]:
+    joined: list[list[int]] = []
+    for start, end in spans:
+        if joined and start - joined[-1][1] < NEAR_BYTES:
+            joined[-1][1] = end
+        else:
+            joined.append([start, end])
+    starts = [start for start, _ in joined]
+    blocks = fs.cat_ranges([path] * len(joined), starts, [end for _, end in joined], on_error="return") if spans else []
+    for fault in (block for block in blocks if isinstance(block, Exception)):
+        if "InvalidRange" in f"{fault!r} {fault.__cause__!r}":  # the file has been cut short
+            return []
+        raise fault
+    places = (bisect_right(starts, start) - 1 for start, _ in spans)
+    return [blocks[n][start - starts[n] : end - starts[n]] for n, (start, end) in zip(places, spans, strict=True)]
+
+
+def _write_plainly(root: str, contents: Mapping[str, bytes]) -> None:
+    for folder in {os.path.dirname(path) for path in contents}:
+        os.makedirs(f"{root}/{folder}", exist_ok=True)
+    for path, content in contents.items():
+        try:
+            with open(f"{root}/{path}", "wb") as file:
+                file.write(content)
+        except OSError:
+            Path(root, path).unlink(missing_ok=True)  # on a full disk it holds the last free space
+            raise
 
 
 def _replace(partial: Path, path: str, content: bytes) -> None:

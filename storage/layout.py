@@ -49,6 +49,10 @@ def work_folder(cycle: datetime) -> str:
     return f"{cycle_folder(cycle)}/work"
 
 
+def is_working(name: str) -> bool:
+    return "/work/" in name
+
+
 def work(cycle: datetime, system: str, time: datetime, name: str = "") -> str:
     return f"{work_folder(cycle)}/{system}-{time:%d%H%M}/{name}"
 

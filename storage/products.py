@@ -2,10 +2,13 @@
 
 A writer fills `NAME.ATTEMPT/` and then writes `NAME.json`, which names that folder and the size and CRC-32 of each
 file in it. Two writers of one product use different folders, so the product is whole whichever marker is left.
+
+A working product, which lasts only until its cycle is closed, has all its files end to end in one, in the marker's
+order. A member's forecast is then one request to an object store, and not two hundred.
 """
 
 import hashlib
-import io
+import itertools
 import json
 import uuid
 import zlib
@@ -14,6 +17,8 @@ from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar, runtime_checkable
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 from pydantic import ValidationError
 
 from storage.errors import DamagedError
@@ -21,6 +26,7 @@ from storage.facts import Facts
 from storage.files import Files
 
 Manifest = dict[str, list[int]]  # file: [size, CRC-32]
+PACK = "pack"
 F = TypeVar("F", bound=Facts)
 
 
@@ -59,18 +65,25 @@ def table_bytes(table: pd.DataFrame) -> bytes:
     return table.to_parquet(index=False, compression="zstd")
 
 
-def put(files: Files, folder: str, contents: Mapping[str, bytes]) -> Manifest:
+def put(files: Files, folder: str, contents: Mapping[str, bytes], packed: bool = False) -> Manifest:
     """Write files into an attempt folder."""
-    files.write_many({f"{folder}/{path}": content for path, content in contents.items()})
+    written = {PACK: b"".join(contents.values())} if packed else contents
+    files.write_unseen({f"{folder}/{path}": content for path, content in written.items()})
     return {path: [len(content), zlib.crc32(content)] for path, content in contents.items()}
 
 
 def commit(
-    files: Files, ref: Ref, folder: str, manifest: Manifest, facts: Facts | Mapping[str, Any] | None = None
+    files: Files,
+    ref: Ref,
+    folder: str,
+    manifest: Manifest,
+    facts: Facts | Mapping[str, Any] | None = None,
+    packed: bool = False,
 ) -> Ref:
     """Write the marker. `facts` are small results, read without opening the product."""
     written = facts.model_dump(mode="json") if isinstance(facts, Facts) else facts or {}
-    files.write_json(f"{ref.name}.json", {"key": ref.key, "folder": folder, "facts": written, "files": manifest})
+    marker = {"key": ref.key, "folder": folder, "facts": written, "files": manifest}
+    files.write_json(f"{ref.name}.json", marker | ({"packed": True} if packed else {}))
     return ref
 
 
@@ -84,6 +97,7 @@ class Product:
             self.folder: str = marker["folder"]
             self.facts: dict[str, Any] = marker["facts"]
             self.manifest: Manifest = marker["files"]
+            self._packed = "packed" in marker
         except (KeyError, TypeError):
             raise DamagedError(f"{files.label(name)}.json is damaged: it is not a product marker") from None
 
@@ -97,15 +111,30 @@ class Product:
 
     def read(self, paths: Iterable[str]) -> dict[str, bytes]:
         paths = list(paths)
-        found = self.files.read_many(f"{self.folder}/{path}" for path in paths)
+        found = self._unpack(paths) if self._packed else self._separate(paths)
         contents = {}
         for path in paths:
-            content = found.get(f"{self.folder}/{path}")
+            content = found.get(path)
             if content is None or [len(content), zlib.crc32(content)] != self.manifest.get(path):
                 fault = "missing" if content is None else "not as it was written"
                 raise DamagedError(f"{self.files.label(self.folder)}/{path} is {fault}")
             contents[path] = content
         return contents
+
+    def _separate(self, paths: list[str]) -> dict[str, bytes]:
+        found = self.files.read_many(f"{self.folder}/{path}" for path in paths)
+        return {full[len(self.folder) + 1 :]: content for full, content in found.items()}
+
+    def _unpack(self, paths: list[str]) -> dict[str, bytes]:
+        ends = itertools.accumulate(size for size, _ in self.manifest.values())
+        wanted = set(paths)
+        spans = {
+            path: (end - size, end)
+            for (path, (size, _)), end in zip(self.manifest.items(), ends, strict=True)
+            if path in wanted
+        }
+        pieces = self.files.read_spans(f"{self.folder}/{PACK}", list(spans.values()))
+        return dict(zip(spans, pieces, strict=False))
 
     def batches(self, paths: Sequence[str]) -> Iterator[dict[str, bytes]]:
         """The files a few at a time, so that a whole ensemble is never in memory."""
@@ -113,8 +142,12 @@ class Product:
 
     def table(self, name: str) -> pd.DataFrame:
         path = f"{name}.parquet"
-        table = pd.read_parquet(io.BytesIO(self.read([path])[path]), use_threads=False)
-        return table.astype(dict.fromkeys(table.select_dtypes("datetime").columns, "datetime64[s]"))
+        stored = pq.ParquetFile(pa.BufferReader(self.read([path])[path])).read(use_threads=False)
+        table = stored.to_pandas(use_threads=False)
+        for field in stored.schema:
+            if pa.types.is_timestamp(field.type) and field.type.tz is None:
+                table[field.name] = table[field.name].to_numpy("datetime64[s]")
+        return table
 
     def damage(self) -> str | None:
         """What is wrong with the product, if anything, found by reading all of it."""

@@ -62,8 +62,8 @@ class Store:
 
     def save(self, ref: Ref, contents: Mapping[str, bytes], facts: Facts | Mapping[str, Any] | None = None) -> Ref:
         """Write and commit a product."""
-        folder = attempt_folder(ref.name)
-        return commit(self.files, ref, folder, put(self.files, folder, contents), facts)
+        folder, packed = attempt_folder(ref.name), layout.is_working(ref.name) and len(contents) > 1
+        return commit(self.files, ref, folder, put(self.files, folder, contents, packed), facts, packed)
 
     def copy(self, product: Product, ref: Ref, prefix: str = "") -> Ref:
         """Commit the facts of a product of any store, and those of its files that begin with `prefix`."""

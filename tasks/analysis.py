@@ -58,7 +58,7 @@ class _Shared:
     finest: Grid
 
 
-_ANALYSES: Memo[_Shared] = Memo(1)
+_ANALYSES: Memo[_Shared] = Memo(2)
 
 
 def plan_analysis(

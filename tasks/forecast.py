@@ -42,6 +42,7 @@ from tcda_core.vortex.initialization import Initialization
 from tcda_core.vortex.restart import centre_nest
 
 DRIVER_STEP = timedelta(hours=3)
+_NO_FIXES = fix_table()
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +56,7 @@ class _Shared:
     guesses: list[pd.DataFrame]
     centres: Mapping[str, Any]  # by member: where its storms were, for their motion
     initialization: Initialization
+    centred: pd.DataFrame  # the reports of the storms that are analysed relative to each member's own centre
     focus: Place | None  # of the storm that the members' nests are brought to for the analysis
 
 
@@ -82,16 +84,17 @@ def forecast_member(context: Context, step: Pass, member: int, driver: Ref | Non
     ref = forecast_ref(context, step, member, driver)
     if not context.store.holds(ref):
         label, began = f"{step.label} member {member}", monotonic()
-        context.store.save(
-            ref, *attempt(context, lambda factor: _forecast(context, step, member, driver, factor), label)
+        contents, facts, fixes = attempt(
+            context, lambda factor: _forecast(context, step, member, driver, factor), label
         )
-        log_window_forecast(context, step, ref, began)
+        context.store.save(ref, contents, facts)
+        log_window_forecast(context, step, fixes, began)
     return ref.name
 
 
 def _forecast(
     context: Context, step: Pass, member: int, driver: Ref | None, step_factor: float
-) -> tuple[dict[str, bytes], MemberFacts]:
+) -> tuple[dict[str, bytes], MemberFacts, pd.DataFrame]:
     window, experiment = step.window, context.experiment
     model, shared = (
         model_of(context, window.domain),
@@ -106,7 +109,7 @@ def _forecast(
     times = sorted({*shared.slots, *driving, *([early] if step.may_repeat else [])})
     centres = shared.centres.get(str(donor(context, step, member))) if step.previous else None
     how = shared.initialization
-    centred = fix_table([target.report for target in how.targets] if how.settings.storm_centred else None)
+    centred, fixes = shared.centred, _NO_FIXES
     frames, vortex = StormFrames(centred, experiment.tracker), experiment.regional.vortex
     observer = Observer(shared.observations, shared.slots, experiment.qc, vortex, centres, shared.prepared, frames)
     contents: dict[str, bytes] = {}
@@ -133,7 +136,7 @@ def _forecast(
     contents |= encode_dataset("observed.zarr", xr.Dataset({"equivalents": ("observation", observer.equivalents)}))
     driver_contents, driven = encode_driver(driver_views)
     facts = MemberFacts(**driven, centres=observer.centres, diagnostics=run.diagnostics, step_factor=step_factor)
-    return contents | driver_contents, facts
+    return contents | driver_contents, facts, fixes
 
 
 def _for_the_filter(state: xr.Dataset, shared: _Shared) -> xr.Dataset:
@@ -155,4 +158,5 @@ def _share(context: Context, step: Pass) -> _Shared:
     guesses = background_guesses(context, step)
     how, storms = initialization(context, step, step.window.time), starting_storms(context, step)
     place = focus(guesses[-1 if how.targets else 0], grid, step.window.domain.storm)
-    return _Shared(table, storms, slots, prepare(table, grid, slots), guesses, centres, how, place)
+    centred = fix_table([target.report for target in how.targets] if how.settings.storm_centred else None)
+    return _Shared(table, storms, slots, prepare(table, grid, slots), guesses, centres, how, centred, place)

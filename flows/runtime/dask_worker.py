@@ -6,6 +6,7 @@ from typing import Any
 from distributed import WorkerPlugin
 
 from flows.runtime.server import api_status, configure
+from flows.runtime.tuning import keep_freed_memory
 from storage.errors import StoreError
 from storage.store import Store
 from tcda_core.config.credentials import redact
@@ -23,6 +24,7 @@ class Preparation(WorkerPlugin):
         from threadpoolctl import threadpool_limits
 
         threadpool_limits(1)
+        keep_freed_memory()
 
 
 def unfit(store_url: str, fingerprint: str, api: str, release: str) -> str | None:

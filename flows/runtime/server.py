@@ -75,8 +75,11 @@ def _prefect_home() -> Path:
 
 
 @contextlib.contextmanager
-def prefect_server(port: int | None = None) -> Iterator[str]:
-    """Point Prefect at a running server, and yield the dashboard's address. `PREFECT_API_URL` names your own."""
+def prefect_server(port: int | None = None, meanwhile: Callable[[], None] = lambda: None) -> Iterator[str]:
+    """Point Prefect at a running server, and yield the dashboard's address. `PREFECT_API_URL` names your own.
+
+    If a server has to be started, `meanwhile` is called while it starts.
+    """
     folder = _prefect_home()
     if api := os.environ.get("PREFECT_API_URL"):
         status = api_status(api, "hello")  # unlike `health`, it asks for the password
@@ -91,7 +94,7 @@ def prefect_server(port: int | None = None) -> Iterator[str]:
         return
     with (folder / CLIENTS).open("a") as client:
         fcntl.flock(client, fcntl.LOCK_SH)
-        api = _own_server(folder, port)
+        api = _own_server(folder, port, meanwhile)
         from prefect.settings import PREFECT_API_URL, temporary_settings
 
         def revive() -> None:
@@ -156,7 +159,7 @@ def announce_dashboard(address: str) -> None:
     progress.info("Dashboard: %s  Maps and scores: %s", address, address + PAGES)
 
 
-def _own_server(folder: Path, port: int | None) -> str:
+def _own_server(folder: Path, port: int | None, meanwhile: Callable[[], None] = lambda: None) -> str:
     with (folder / STARTING).open("a") as starting:
         fcntl.flock(starting, fcntl.LOCK_EX)
         deadline, started = time.monotonic() + START_SECONDS, None
@@ -168,9 +171,11 @@ def _own_server(folder: Path, port: int | None) -> str:
             elif started is None:
                 started = _start(folder, port)
                 import prefect.flows  # noqa: F401  (slow, so done while the server starts)
+
+                meanwhile()
             else:
                 break
-            time.sleep(0.2)
+            time.sleep(0.05)
     raise TcdaError(f"the Prefect server did not start; its log is {folder / 'server.log'}")
 
 

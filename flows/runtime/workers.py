@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 from flows.memory import core_count
 from flows.runtime.history import store_tag
 from flows.runtime.server import outliving_restarts
+from flows.runtime.tuning import tuned_for_forecasts
 from tasks.support.context import Context
 from tcda_core.config.credentials import redact
 from tcda_core.errors import TcdaError
@@ -56,7 +57,7 @@ def start_workers(context: Context) -> Iterator[Workers]:
     """One cluster serves the whole run. Members are the parallelism, so each keeps to one BLAS thread."""
     settings = context.experiment.execution
     count, address = settings.workers or core_count(), settings.dask
-    with threadpool_limits(1), contextlib.ExitStack() as stack:
+    with threadpool_limits(1), tuned_for_forecasts(), contextlib.ExitStack() as stack:
         if address == "local":
             address = stack.enter_context(_local_cluster(count)).scheduler_address
         if address is not None:

@@ -6,12 +6,10 @@ from datetime import datetime
 
 import pandas as pd
 
-from storage.products import Ref
 from tasks.support.context import Context
 from tasks.support.plans import Domain, Pass
 from tcda_core.config.times import short
 from tcda_core.cycling.wording import fix_in_words, model_in_words
-from tcda_core.tracking.fixes import fix_table
 
 log = logging.getLogger(__name__)
 
@@ -22,14 +20,13 @@ def log_forecast(
     """Its period and model, each storm's last fix, and the time taken since `began` on the monotonic clock."""
     model = model_in_words(context.experiment, domain.system)
     log.info("Forecast from %s to %s with %s.", *map(short, period), model)
-    for _, fix in domain.own(fixes).drop_duplicates("storm", keep="last").iterrows():
+    for _, fix in domain.own(fixes).drop_duplicates("storm", keep="last").iterrows() if len(fixes) else ():
         log.info("%s", fix_in_words(fix))
     log.info("It took %.1f s.", time.monotonic() - began)
 
 
-def log_window_forecast(context: Context, step: Pass, product: Ref, began: float) -> None:
-    """The same for a member's forecast to an analysis, from the product that it has just written."""
-    window, opened = step.window, context.store.open(product)
+def log_window_forecast(context: Context, step: Pass, fixes: pd.DataFrame, began: float) -> None:
+    """The same for a member's forecast to an analysis."""
+    window = step.window
     start = window.time - context.experiment.regional.lag if step.number else window.start
-    fixes = opened.table("fixes") if "fixes.parquet" in opened.manifest else fix_table()
     log_forecast(context, window.domain, (start, window.time), fixes, began)

@@ -14,8 +14,15 @@ def wrap_longitude(lon: ArrayLike) -> np.ndarray:
 
 def unit_vectors(lat: ArrayLike, lon: ArrayLike) -> np.ndarray:
     """Points on the unit sphere, with a last axis of three."""
-    phi, lam = np.broadcast_arrays(np.radians(lat, dtype=float), np.radians(lon, dtype=float))
-    return np.stack([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)], axis=-1)
+    shape = np.broadcast_shapes(np.shape(lat), np.shape(lon))
+    phi, lam = (np.radians(_unrepeated(np.asarray(angle)), dtype=float) for angle in (lat, lon))
+    parts = np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)
+    return np.stack([np.broadcast_to(part, shape) for part in parts], axis=-1)
+
+
+def _unrepeated(values: np.ndarray) -> np.ndarray:
+    """Cut to one place along each axis on which it is only broadcast, as a rectilinear grid's coordinates are."""
+    return values[tuple(slice(None if stride else 1) for stride in values.strides)]
 
 
 def direction(x: ArrayLike, y: ArrayLike, z: ArrayLike) -> tuple[np.ndarray, np.ndarray]:

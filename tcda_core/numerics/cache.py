@@ -22,6 +22,14 @@ def cached(kernel: Any) -> Any:
     return kernel
 
 
+def is_kept(kernel: Any) -> bool:
+    """Whether the kernel, as it now is, has been compiled for any arguments."""
+    if not hasattr(kernel, "py_func"):
+        return True
+    digest = _digest(kernel.py_func)
+    return any(key[-1] == digest for key in kernel._cache._cache_file._load_index())
+
+
 def _digest(function: Callable[..., Any]) -> str:
     files = {Path(__file__).with_name("compiler.py")}
     constants = sorted(_constants(function, files, set()))

@@ -87,7 +87,7 @@ def _by_rules(table: pd.DataFrame, rows: np.ndarray, rules: Iterable[ErrorRule])
 
 def _temperature(table: pd.DataFrame, rows: np.ndarray) -> np.ndarray:
     if "temperature" in table:
-        return table["temperature"].to_numpy(dtype=float)[rows]
+        return table["temperature"].to_numpy()[rows].astype(float)
     place = ["station", "time", "lat", "lon", "pressure"]
     observed = table.loc[table["variable"] == "t", [*place, "value"]].drop_duplicates(place)
     return table[place].iloc[rows].merge(observed, on=place, how="left")["value"].to_numpy()

@@ -37,18 +37,34 @@ COLUMNS: dict[str, tuple[str, Any]] = {
 
 def fix_table(rows: Mapping[str, Any] | Iterable[Mapping[str, Any]] | pd.DataFrame | None = None) -> pd.DataFrame:
     """A table with the standard columns first and typed. Absent ones are filled in and extra ones kept."""
-    given = pd.DataFrame(rows).reset_index(drop=True)
-    columns: dict[str, Any] = {}
-    for name, (dtype, absent) in COLUMNS.items():
-        if dtype == "float64":  # most columns, and the tracker makes a table for every member: spare them pandas
-            values = given[name].to_numpy(float, na_value=np.nan) if name in given else np.full(len(given), absent)
-            columns[name] = np.where(np.isnan(values), absent, values)
-            continue
-        column = given[name] if name in given else pd.Series(absent, index=given.index, dtype=dtype)
-        columns[name] = (column if absent is None else column.fillna(absent)).astype(dtype)
+    given, count = _by_column(rows)
+    columns = {
+        name: _typed(given.get(name, [absent] * count), dtype, absent) for name, (dtype, absent) in COLUMNS.items()
+    }
     columns["lon"] = wrap_longitude(columns["lon"])
-    columns["init_time"] = columns["init_time"].fillna(columns["time"])
+    columns["init_time"] = np.where(np.isnat(columns["init_time"]), columns["time"], columns["init_time"])
     return pd.DataFrame({**columns, **{name: given[name] for name in given if name not in COLUMNS}})
+
+
+def _by_column(rows: Any) -> tuple[dict[Any, Any], int]:
+    """The tracker makes a table of a few records for every member, so those are spared a frame of their own."""
+    if isinstance(rows, list) and all(type(row) is dict for row in rows):
+        names = dict.fromkeys(name for row in rows for name in row)
+        return {name: [row.get(name, np.nan) for row in rows] for name in names}, len(rows)
+    frame = pd.DataFrame(rows).reset_index(drop=True)
+    return dict(frame.items()), len(frame)
+
+
+def _typed(values: pd.Series | list[Any], dtype: str, absent: Any) -> Any:
+    if dtype == "float64":
+        plain = isinstance(values, list) and all(isinstance(value, float | np.floating) for value in values)
+        numbers = np.array(values, float) if plain else pd.Series(values).to_numpy(float, na_value=np.nan)
+        return np.where(np.isnan(numbers), absent, numbers)
+    if isinstance(values, list) and all(value is absent for value in values):
+        column = pd.Series(values, dtype=dtype)
+    elif (column := pd.Series(values) if isinstance(values, list) else values).dtype != dtype or column.hasnans:
+        column = (column if absent is None else column.fillna(absent)).astype(dtype)
+    return column.to_numpy() if dtype.startswith("datetime") else column.array
 
 
 def join_fixes(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:

@@ -95,7 +95,7 @@ class Forecast:
             self.time = stop
             if not (stop - datetime.min) % self._tick:
                 self._follow_storm()
-            if stop - self._start <= NOISE_SPAN:
+            if stop - self._start <= NOISE_SPAN and (stop == time or stop + self._tick - self._start > NOISE_SPAN):
                 self._report_noise()
 
     def _integrate(self, edges: Edges, stepping: Stepping) -> None:

@@ -57,7 +57,9 @@ def build_state(fields: Fields, time: datetime, coordinates: xr.Coordinates) -> 
     for name, attributes in _PLANES.items():
         if name in fields:
             variables[name] = (("lat", "lon"), np.asarray(fields[name], np.float32), attributes)
-    return xr.Dataset(variables, coordinates).assign_coords(time=np.datetime64(time, "s"))
+    state = xr.Dataset(variables, coordinates)
+    state.coords["time"] = np.datetime64(time, "s")
+    return state
 
 
 def with_forcing(state: xr.Dataset, forcing: StormForcing | None) -> xr.Dataset:

@@ -19,9 +19,9 @@ def find_duplicates(table: pd.DataFrame, candidates: np.ndarray) -> np.ndarray:
     the position. Rows with no station must have the same value as well.
     """
     rows = np.flatnonzero(candidates)
-    group = pd.factorize(_identities(table)[rows])[0]
-    shared = (np.bincount(group) > 1)[group]
-    rows, group = rows[shared], group[shared]
+    keys = _identities(table)[rows]
+    suspect = _may_repeat(keys, seconds(table)[rows])
+    rows, group = rows[suspect], pd.factorize(keys[suspect])[0]
     duplicate = np.zeros(len(table), bool)
     if len(rows):
         group = _split_ascents(group, seconds(table)[rows])
@@ -51,6 +51,20 @@ def _identities(table: pd.DataFrame) -> np.ndarray:
             np.where(anonymous[at], value[at], 0.0),
         )
     return keys
+
+
+def _may_repeat(keys: np.ndarray, time: np.ndarray) -> np.ndarray:
+    """True for all rows that have another of their key within an ascent's time, and for a few more.
+
+    Sorting values alone is several times quicker than grouping rows, and stays so when they outgrow the caches.
+    """
+    if not len(keys):
+        return np.zeros(0, bool)
+    periods = ((time - time.min()) // SAME_ASCENT_SECONDS).view(np.uint64)
+    marked = keys + periods
+    ordered = np.sort(marked)
+    close = np.flatnonzero(ordered[1:] - ordered[:-1] <= 1)
+    return pd.Series(marked, copy=False).isin(ordered[np.r_[close, close + 1]]).to_numpy()
 
 
 def _least(group: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -62,8 +62,10 @@ def thin_soundings(table: pd.DataFrame, layer_hpa: float) -> np.ndarray:
     series = codes(table, "station").astype(np.int64) * 256 + codes(table, "variable")
     if anonymous.any():
         series = group_numbers(series, *(np.floor(table[name].to_numpy()) * anonymous for name in ("lat", "lon")))
-    stretch = group_numbers(series * 2**24 + seconds(table) // 3600)
-    kept = ~np.isin(series, series[(np.bincount(stretch) > DENSE_SOUNDING_LEVELS)[stretch]])
+    stretch = series * 2**24 + seconds(table) // 3600 % 2**24
+    ordered = np.sort(stretch)
+    crowded = ordered[DENSE_SOUNDING_LEVELS:][ordered[DENSE_SOUNDING_LEVELS:] == ordered[:-DENSE_SOUNDING_LEVELS]]
+    kept = ~np.isin(series, np.unique(crowded) >> 24)
     dense = np.flatnonzero(~kept)
     layers = table["pressure"].to_numpy()[dense] / (100.0 * layer_hpa)
     layer = group_numbers(stretch[dense], np.rint(layers))

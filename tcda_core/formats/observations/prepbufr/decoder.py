@@ -35,6 +35,10 @@ class Group:
     """How many elements the level has from this one on: in an event stack, this event and the older ones."""
     _children: dict[int, "Group"] = field(default_factory=dict)
 
+    @functools.cached_property
+    def lacking(self) -> np.ndarray:
+        return np.flatnonzero(self.index < 0)
+
     def has(self, mnemonic: str) -> bool:
         return mnemonic in self.layout
 
@@ -52,6 +56,8 @@ class Group:
         return self._children[position].holding(mnemonic)
 
     def older(self, steps: np.ndarray | int) -> "Group":
+        if not np.any(steps):
+            return self
         index = np.where(self.depth > steps, self.index + steps, -1)
         return Group(self.elements, self.layout, index, self.depth - steps)
 
@@ -60,8 +66,10 @@ class Group:
         if self.has(mnemonic):
             group = self.holding(mnemonic)
             values = group.elements.field(group.layout[mnemonic][0])
-            if pa.types.is_floating(values.type) or pa.types.is_integer(values.type):
-                return np.append(values.to_numpy(zero_copy_only=False), np.nan).take(group.index)
+            if len(values) and (pa.types.is_floating(values.type) or pa.types.is_integer(values.type)):
+                found = values.to_numpy(zero_copy_only=False).take(group.index).astype(float, copy=False)
+                found[group.lacking] = np.nan
+                return found
         return np.full(len(self.index), np.nan)
 
 

@@ -88,7 +88,8 @@ def _rows(batch: Batch, stations: dict[str, int], settings: OfflineQcSettings) -
     temperature = _sensible_temperature(t, humidity, report_type)
     pressure_mark = p["PQM"]
     misplaced = first_reason((reasons.PRESSURE_MARK, ~surface & (pressure_mark >= settings.reject_quality_mark)))
-    q_error = humidity_error(levels["QOE"] / 10.0, humidity, temperature, pressure)
+    q_error, humid = levels["QOE"] / 10.0, np.flatnonzero(~np.isnan(humidity))
+    q_error[humid] = humidity_error(q_error[humid], humidity[humid], temperature[humid], pressure[humid])
     # A marker's humidity was computed at 1070 hPa, so it is too dry. The lowest level repeats it rightly.
     q_reason = np.where(marker, first_reason((reasons.REDUNDANT, True)), misplaced)
     mass = report_type < 200
