@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 PEERS := .venv/peers
 RELEASE := 0703637
-BENCHMARKS ?= local_analysis regional_analysis global_model regional_model ingest nicole_day nested_cycle full_cycle cluster
+BENCHMARKS ?= local_analysis regional_analysis global_model regional_model core_limits ingest nicole_day nested_cycle full_cycle cluster
 
 .PHONY: demo test lint validate bench docs lock install
 

@@ -1,10 +1,10 @@
-"""The whole `holt` cycle with one pass in place, its overhead, two workers against one, and the command's start-up.
+"""The whole `holt` cycle with one pass in place: beside the first release, and on two workers and on one.
 
 The state is the real GFS one in TCDA_DATA. The 300,000 observations a cycle are synthetic: that state plus noise, at
 random places and times. The second cycle is the one timed, as the first holds the cold start and any compiling.
+The release makes the first cycle, and all three timed runs go on from it.
 """
 
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -16,6 +16,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from measuring import DATA
+from packing import show_packing, show_season
+from released import RELEASED, output, require_release, start
 
 from flows.run import open_context, run_experiment
 from flows.runtime.server import PACKAGES, prefect_server
@@ -30,6 +32,18 @@ from tcda_core.observations.table import observation_table
 STATE = DATA / "gridded" / "gfs_2022110700_f024_1p0.grib2"
 START = datetime(2022, 11, 8)
 OBSERVATIONS = 300_000
+# Run by the release's own copy of this script, which has the same two functions.
+AS_RELEASED = """
+import os, shutil, sys
+from pathlib import Path
+from full_cycle import prefect_server, time_cycle
+folder = Path(sys.argv[1])
+with prefect_server():
+    time_cycle(folder / "released", 2, 1)
+    for copy in ("two", "one"):
+        shutil.copytree(folder / "released", folder / copy, copy_function=os.link)
+    print(time_cycle(folder / "released", 2, 2)[0])
+"""
 
 
 def experiment(workers: int) -> Experiment:
@@ -109,20 +123,36 @@ def help_seconds() -> float:
     return float(np.median([once() for _ in range(5)]))
 
 
+def warm_up(folder: Path) -> None:
+    """Compile and load all that a cycle uses, as the release's first cycle does for the release."""
+    small = experiment(2).model_dump() | {"members": 4, "levels": 8}
+    small["inputs"]["observations"] = "few.csv"
+    lines = (folder / f"{START + CYCLE:%Y%m%d%H}.csv").read_text().splitlines(keepends=True)
+    (folder / "few.csv").write_text("".join(lines[:1000]))
+    run_experiment(
+        open_context(Experiment.model_validate(small), folder / "x.toml", str(folder / "small")), START + CYCLE
+    )
+
+
 def main() -> None:
+    require_release()
     print("| Work | Measured |\n|---|---|")
     print(f"| `tcda --help` | {help_seconds():.2f} s |", flush=True)
     with tempfile.TemporaryDirectory() as name, prefect_server():
         folder, state = Path(name), read_atmosphere(STATE)
         for cycle in (START + CYCLE, START + 2 * CYCLE):
             write_observations(folder / f"{cycle:%Y%m%d%H}.csv", state, cycle, experiment(2))
-        time_cycle(folder / "two", 2, 1)
-        shutil.copytree(folder / "two", folder / "one")
+        warm_up(folder)
+        before = float(output(start(RELEASED, AS_RELEASED, folder, TCDA_DATA=str(DATA))))
         wall, arithmetic = time_cycle(folder / "two", 2, 2)
         print(f"| Whole cycle, two workers | {wall:.0f} s, {CYCLE.total_seconds() / wall:.0f}× faster than real time |")
+        print(f"| The same cycle by the first release | {before:.0f} s, {before / wall:.2f}× as long |")
         print(f"| Orchestration, storage and idle workers | {1 - arithmetic / (2 * wall):.0%} of that |", flush=True)
         alone, _ = time_cycle(folder / "one", 1, 2)
-        print(f"| The same cycle on one worker | {alone:.0f} s, {alone / wall:.2f}× as long |")
+        print(f"| The same cycle on one worker | {alone:.0f} s, {alone / wall:.2f}× as long |\n")
+        show_packing(str(folder / "two"))
+    print()
+    show_season()
 
 
 if __name__ == "__main__":

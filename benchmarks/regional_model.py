@@ -4,6 +4,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 from measuring import least_time
+from released import HERE, RELEASED, output, require_release, start
 from threadpoolctl import threadpool_limits
 
 from tcda_core.config.models.physics import PhysicsSettings
@@ -37,7 +38,19 @@ def cost(
     return least_time(forecast)
 
 
+def beside_the_release() -> None:
+    """Each tree runs its own copy of `cost`. They take turns, so that a busy machine slows both alike."""
+    code = "from regional_model import cost; print(cost((160, 130), 28, 48, 360, balance=True))"
+    turns = [
+        [float(output(start(tree, code, OPENBLAS_NUM_THREADS="1"))) for tree in (RELEASED, HERE)] for _ in range(3)
+    ]
+    before, now = np.sum(turns, axis=0) / len(turns)
+    print("\n| Work | First release | Now | |\n|---|---|---|---|")
+    print(f"| 6 h after the balance step, 160×130×28 | {before:.2f} CPU s | {now:.2f} CPU s | {before / now:.2f}× |")
+
+
 def main() -> None:
+    require_release()
     cases = [
         ("6 h", (160, 130), 28, 48, 360, {}),
         ("6 h, the storm in a 50 m/s wind", (160, 130), 28, 48, 360, {"wind": 50.0}),
@@ -53,6 +66,7 @@ def main() -> None:
             seconds = cost((nx, ny), levels, spacing, minutes, **options)
             grid = f"{nx}×{ny}×{levels}, {spacing} km"
             print(f"| {name} | {grid} | {seconds:.2f} | {1e6 * seconds / (nx * ny * levels):.2f} |", flush=True)
+    beside_the_release()
 
 
 if __name__ == "__main__":

@@ -27,13 +27,15 @@ from tcda_core.tracking.reports import reports
 
 # Fitted to runs on one core of an AMD EPYC; docs/backfill.md says how far to trust them. A cell is one point of
 # one level. Models step more often on a finer grid, so their cost is per cell, hour, and 1/km of spacing.
-MODEL_SECONDS: dict[System, float] = {"global": 7e-5, "regional": 3e-5}
-MEMBER_SECONDS = 6e-7  # per cell, member and pass: the filter, the operators and the store
-TASK_SECONDS = 0.12  # per member and pass
+MODEL_SECONDS: dict[System, float] = {"global": 3.5e-5, "regional": 1.8e-5}
+MEMBER_SECONDS = 5e-7  # per cell, member and pass: the filter, the operators and the store
+TASK_SECONDS = 0.09  # per member and pass
 CYCLE_SECONDS = 2.0  # that no core can share: reading the inputs, and the summaries
-SUMMARY_BYTES, MEMBER_BYTES, FIELD_BYTES = 65, 14, 20  # per cell
+SUMMARY_BYTES, MEMBER_BYTES, FIELD_BYTES = 65, 14, 20  # per cell; the member's increment is mostly zero
+INCREMENT_BYTES = 10  # more for each member's cell, where there are observations everywhere
 OBSERVATION_BYTES = 40e6  # a cycle of global PREPBUFR, with its feedback
-LOSSY_FIELDS, LOSSY_OBSERVATIONS = 0.27, 0.53  # what `retention.lossy` leaves of those
+# What lossy packing leaves of those, as benchmarks/packing.py and docs/store.md give it.
+LOSSY_SUMMARIES, LOSSY_FIELDS, LOSSY_MEMBERS, LOSSY_OBSERVATIONS = 0.17, 0.19, 0.32, 0.27
 PATIENCE_SECONDS = 30.0  # with a server that is down, while a user waits for the answer
 
 
@@ -98,15 +100,19 @@ def estimate(experiment: Experiment, plans: Sequence[BackfillPlan]) -> Estimate:
     fields = forecast.length_hours // forecast.field_hours if forecast.field_hours else 0
     every = experiment.retention.ensemble_every_hours
     kept = min(total, len(plans) * (experiment.retention.recent_ensembles + 1) + (total * 6 / every if every else 0))
-    packed, rounded = (LOSSY_FIELDS, LOSSY_OBSERVATIONS) if experiment.retention.lossy else (1.0, 1.0)
-    seconds, storage = 0.0, rounded * total * OBSERVATION_BYTES * bool(experiment.inputs.observations)
+    lossy, observed = experiment.retention.lossy, bool(experiment.inputs.observations)
+    summary = SUMMARY_BYTES * (LOSSY_SUMMARIES if lossy else 1.0)
+    forecast_fields = due * fields * FIELD_BYTES * (LOSSY_FIELDS if lossy else 1.0)
+    member = (MEMBER_BYTES + INCREMENT_BYTES * observed) * (LOSSY_MEMBERS if experiment.lossy_ensembles else 1.0)
+    moments = 2 * (MEMBER_BYTES + INCREMENT_BYTES)  # of an ensemble and of its background, never rounded
+    seconds, storage = 0.0, total * observed * OBSERVATION_BYTES * (LOSSY_OBSERVATIONS if lossy else 1.0)
     for system in experiment.systems:
         count = total if system == "global" else sum(work.domains or work.regional for work in plans)
         cells = cell_count(experiment, system) + nest_cells(experiment, system)
         updates = 1 if system == "global" else CYCLE // experiment.regional.interval
         seconds += count * _cycle_seconds(experiment, system, due)
-        storage += packed * cells * count * (updates * SUMMARY_BYTES + due * fields * FIELD_BYTES)
-        storage += cells * min(kept, count) * (members + 2) * MEMBER_BYTES
+        storage += cells * count * (updates * summary + forecast_fields)
+        storage += cells * min(kept, count) * (members * member + moments)
     storage += total * _boundary_bytes(experiment, due)
     seconds, basis = seconds / min(cores, together * members) + total * CYCLE_SECONDS / together, "from the grid sizes"
     if measured := [value for work in plans for value in work.measured_seconds]:

@@ -16,12 +16,13 @@ import numpy as np
 import xarray as xr
 from numcodecs import Blosc, blosc
 
+from storage import derived
 from storage.products import Product
 
 MEMBER = "member"
 _EPOCH = "seconds since 1970-01-01"
 _CODEC = Blosc(cname="lz4", clevel=5, shuffle=Blosc.SHUFFLE)
-_TIGHT = Blosc(cname="zstd", clevel=5, shuffle=Blosc.SHUFFLE)  # slower, and worth it only for rounded values
+_TIGHT = Blosc(cname="zstd", clevel=3, shuffle=Blosc.SHUFFLE)  # slower, and worth it only for rounded values
 _ALL = slice(0, None)
 
 
@@ -95,13 +96,24 @@ class StoredGroup:
         root = json.loads(product.read([f"{group}/zarr.json"])[f"{group}/zarr.json"])
         self.attrs: dict[str, Any] = root["attributes"]
         self.arrays: dict[str, dict[str, Any]] = root["consolidated_metadata"]["metadata"]
+        self._derived = self.attrs.pop(derived.ATTRIBUTE, {"fields": {}})
+        for name, attributes in self._derived["fields"].items():
+            self.arrays[name] = {**self.arrays["t"], "attributes": attributes}
         others = self.attrs.pop("coordinates", "").split()
         self.coords = {name for name, a in self.arrays.items() if name in others or a["dimension_names"] == [name]}
 
     def read(self, names: Iterable[str], member: int | None = None, rows: slice = _ALL) -> dict[str, xr.Variable]:
-        plans = {name: _plan(f"{self._group}/{name}", self.arrays[name], member, rows) for name in names}
+        names, left_out = list(names), self._derived["fields"]
+        stored = [source for name in names for source in (derived.SOURCES if name in left_out else [name])]
+        plans = {name: _plan(f"{self._group}/{name}", self.arrays[name], member, rows) for name in stored}
         contents = self._product.read(path for _, places in plans.values() for path in places)
-        return {name: _assemble(self.arrays[name], *plan, contents, member) for name, plan in plans.items()}
+        found = {name: _assemble(self.arrays[name], *plan, contents, member) for name, plan in plans.items()}
+        for name in left_out.keys() & set(names):
+            values = derived.derive(
+                name, self._derived["sigma"], {each: found[each].values for each in derived.SOURCES}
+            )
+            found[name] = xr.Variable(found["t"].dims, values, left_out[name])
+        return {name: found[name] for name in names}
 
 
 def read_dataset(product: Product, group: str, member: int | None = None, rows: slice = _ALL) -> xr.Dataset:
@@ -132,8 +144,14 @@ def _stored(variable: xr.Variable) -> np.ndarray:
 def _array_metadata(variable: xr.Variable, band_rows: int | None, tight: bool) -> dict[str, Any]:
     is_time = variable.dtype.kind == "M"
     dtype = np.dtype("int64") if is_time else variable.dtype
-    name = (_TIGHT if tight else _CODEC).cname
-    compression = {"typesize": dtype.itemsize, "cname": name, "clevel": 5, "shuffle": "shuffle", "blocksize": 0}
+    codec = _TIGHT if tight else _CODEC
+    compression = {
+        "typesize": dtype.itemsize,
+        "cname": codec.cname,
+        "clevel": codec.clevel,
+        "shuffle": "shuffle",
+        "blocksize": 0,
+    }
     return {
         "zarr_format": 3,
         "node_type": "array",

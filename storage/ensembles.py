@@ -33,18 +33,23 @@ def read_band(products: Sequence[Product], group: str, rows: slice) -> dict[str,
 
 
 def encode_band(
-    group: str, fields: Mapping[str, np.ndarray], rows: slice, band_rows: int, members: bool
+    group: str, fields: Mapping[str, np.ndarray], rows: slice, band_rows: int, members: bool, tight: bool = False
 ) -> dict[str, bytes]:
     """The chunks of one band of a group, whose fields have a first axis of members or not."""
     contents: dict[str, bytes] = {}
     for name, values in fields.items():
         dims = [MEMBER if members and axis == 0 else f"axis{axis}" for axis in range(values.ndim)]
-        contents |= encode_chunks(f"{group}.zarr/{name}", xr.Variable(dims, values), band_rows, rows.start)
+        contents |= encode_chunks(f"{group}.zarr/{name}", xr.Variable(dims, values), band_rows, rows.start, tight)
     return contents
 
 
 def encode_frame(
-    group: str, state: xr.Dataset, band_rows: int, members: Sequence[int] | None, names: Iterable[str] | None = None
+    group: str,
+    state: xr.Dataset,
+    band_rows: int,
+    members: Sequence[int] | None,
+    names: Iterable[str] | None = None,
+    tight: bool = False,
 ) -> dict[str, bytes]:
     """All of a group that no band writes: its metadata, coordinates and small variables. `state` is any member's."""
     dataset = state if names is None else state[list(names)]
@@ -52,10 +57,10 @@ def encode_frame(
     if members is not None:
         dataset = dataset.assign({name: dataset[name].expand_dims({MEMBER: list(members)}) for name in banded})
         dataset[MEMBER].attrs["standard_name"] = "realization"
-    contents = encode_metadata(f"{group}.zarr", dataset, band_rows)
+    contents = encode_metadata(f"{group}.zarr", dataset, band_rows, tight)
     for name, variable in dataset.variables.items():
         if name not in banded:
-            contents |= encode_chunks(f"{group}.zarr/{name}", variable, band_rows)
+            contents |= encode_chunks(f"{group}.zarr/{name}", variable, band_rows, tight=tight)
     return contents
 
 

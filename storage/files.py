@@ -1,6 +1,7 @@
 """Whole-file reads and writes under one root. A file is either absent or complete, on disk as on S3."""
 
 import contextlib
+import inspect
 import json
 import os
 import re
@@ -53,7 +54,11 @@ class Files:
 
     def _cat(self, paths: list[str]) -> list[bytes | Exception]:
         if self.remote and self.fs.async_impl:
-            return self.fs.cat_ranges(paths, None, None, on_error="return") if paths else []
+            # s3fs would first ask for each file's size, to fetch a large one in parts.
+            whole = (
+                {"max_concurrency": 1} if "max_concurrency" in inspect.signature(self.fs._cat_file).parameters else {}
+            )
+            return self.fs.cat_ranges(paths, None, None, on_error="return", **whole) if paths else []
         contents: list[bytes | Exception] = []
         for path in paths:
             try:
@@ -194,19 +199,24 @@ class Files:
 
 def _remote_spans(fs: Any, path: str, spans: Sequence[tuple[int, int]]) -> list[bytes]:
     joined: list[list[int]] = []
-    for start, end in spans:
+    for start, end in (span for span in spans if span[0] < span[1]):
         if joined and start - joined[-1][1] < NEAR_BYTES:
             joined[-1][1] = end
         else:
             joined.append([start, end])
     starts = [start for start, _ in joined]
-    blocks = fs.cat_ranges([path] * len(joined), starts, [end for _, end in joined], on_error="return") if spans else []
+    blocks = (
+        fs.cat_ranges([path] * len(joined), starts, [end for _, end in joined], on_error="return") if joined else []
+    )
     for fault in (block for block in blocks if isinstance(block, Exception)):
         if "InvalidRange" in f"{fault!r} {fault.__cause__!r}":  # the file has been cut short
             return []
         raise fault
     places = (bisect_right(starts, start) - 1 for start, _ in spans)
-    return [blocks[n][start - starts[n] : end - starts[n]] for n, (start, end) in zip(places, spans, strict=True)]
+    return [
+        blocks[n][start - starts[n] : end - starts[n]] if start < end else b""
+        for n, (start, end) in zip(places, spans, strict=True)
+    ]
 
 
 def _write_plainly(root: str, contents: Mapping[str, bytes]) -> None:

@@ -17,13 +17,12 @@ from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar, runtime_checkable
 
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 from pydantic import ValidationError
 
 from storage.errors import DamagedError
 from storage.facts import Facts
 from storage.files import Files
+from storage.tables import parse_table, rejoined
 
 Manifest = dict[str, list[int]]  # file: [size, CRC-32]
 PACK = "pack"
@@ -141,13 +140,21 @@ class Product:
         return (self.read(paths[first : first + 64]) for first in range(0, len(paths), 64))
 
     def table(self, name: str) -> pd.DataFrame:
-        path = f"{name}.parquet"
-        stored = pq.ParquetFile(pa.BufferReader(self.read([path])[path])).read(use_threads=False)
-        table = stored.to_pandas(use_threads=False)
-        for field in stored.schema:
-            if pa.types.is_timestamp(field.type) and field.type.tz is None:
-                table[field.name] = table[field.name].to_numpy("datetime64[s]")
-        return table
+        path, link, added = f"{name}.parquet", f"{name}.json", f"{name}-added.parquet"
+        if link not in self.manifest:
+            return parse_table(self.read([path])[path])
+        contents = self.read([path, link, added])
+        try:
+            return rejoined(
+                parse_table(contents[path]), parse_table(contents[added]), contents[link], self._other_table
+            )
+        except ValueError as error:
+            raise DamagedError(f"{self.files.label(self.folder)}/{path} cannot be read: {error}") from None
+
+    def _other_table(self, product: str, name: str) -> pd.DataFrame:
+        if (marker := self.files.read_json(f"{product}.json")) is None:
+            raise DamagedError(f"{self.files.label(product)} is missing")
+        return Product(self.files, product, marker).table(name)
 
     def damage(self) -> str | None:
         """What is wrong with the product, if anything, found by reading all of it."""

@@ -10,6 +10,7 @@ from prefect.cache_policies import NO_CACHE
 
 from storage.arrays import encode_dataset, read_dataset
 from storage.ensembles import MOMENTS, encode_band, encode_frame, read_band
+from storage.lossy import round_members
 from storage.products import Manifest, Ref, attempt_folder, commit, put
 from tasks.screening import read_space
 from tasks.support.context import Context
@@ -99,14 +100,18 @@ def analyse_band(context: Context, plan: Plan, rows: slice) -> list[Manifest]:
                 check_increment(kind, values, prior[name], grid, rows.start)
             if kind in HUMIDITIES:
                 np.maximum(values, 0.0, out=values)
-        manifest = put(store.files, draft.folder, encode_band("members", ensemble, rows, size, members=True))
+        manifest: Manifest = {}
         if draft.source == "background":
             for group, moment in zip(MOMENTS, (*_moments(updated), *_moments(prior)), strict=True):
                 manifest |= put(store.files, draft.folder, encode_band(group, moment, rows, size, members=False))
             manifest |= put(store.files, draft.folder, _encode_result(result, rows))
+        for name in prior if (rounded := _is_rounded(context, draft)) else ():
+            round_members(name, updated[name])
+            round_members(name, prior[name])
+        manifest |= put(store.files, draft.folder, encode_band("members", ensemble, rows, size, True, rounded))
         increments = {name: np.subtract(updated[name], prior[name], out=prior[name]) for name in prior}
         manifests.append(
-            manifest | put(store.files, draft.folder, encode_band("increments", increments, rows, size, True))
+            manifest | put(store.files, draft.folder, encode_band("increments", increments, rows, size, True, rounded))
         )
     return manifests
 
@@ -117,8 +122,8 @@ def commit_analysis(context: Context, plan: Plan, bands: Sequence[Sequence[Manif
     size = band_rows(context, model)
     for index, draft in enumerate(plan.drafts):
         state = read_dataset(store.open(plan.forecasts[0]), f"{draft.source}.zarr")
-        frame = encode_frame("members", state, size, plan.members)
-        frame |= encode_frame("increments", state, size, plan.members, model.variables)
+        frame = encode_frame("members", state, size, plan.members, tight=_is_rounded(context, draft))
+        frame |= encode_frame("increments", state, size, plan.members, model.variables, _is_rounded(context, draft))
         for group in MOMENTS if draft.source == "background" else ():
             frame |= encode_frame(group, state, size, None, model.variables)
         manifest = put(store.files, draft.folder, frame)
@@ -126,6 +131,10 @@ def commit_analysis(context: Context, plan: Plan, bands: Sequence[Sequence[Manif
             manifest |= band[index]
         commit(store.files, draft.ref, draft.folder, manifest, EnsembleFacts(members=plan.members))
     return [draft.ref for draft in plan.drafts]
+
+
+def _is_rounded(context: Context, draft: Draft) -> bool:
+    return context.experiment.lossy_ensembles and draft.source == "background"
 
 
 def _shared(context: Context, plan: Plan, model: Model) -> _Shared:

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,13 @@ import xarray as xr
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
+from storage import layout
 from storage.arrays import encode_dataset, read_dataset
 from storage.ensembles import read_mean
 from storage.facts import SummaryFacts
 from storage.lossy import encode_spread, encode_view, rounded_feedback
 from storage.products import Product, Ref, table_bytes
+from storage.tables import encode_beside
 from tasks.analysis import Plan
 from tasks.initialization import planned
 from tasks.screening import read_space
@@ -24,7 +26,6 @@ from tasks.support.context import Context
 from tasks.support.facts import EnsembleFacts, MemberFacts, SelectionFacts, TrackerFacts
 from tasks.support.models import model_of
 from tcda_core.models.protocol import Model
-from tcda_core.models.regional.state import split_nest
 from tcda_core.observations.feedback import with_analysis
 from tcda_core.verification.health import Health, health_warnings, spread_ratio
 
@@ -54,12 +55,12 @@ def summarize(context: Context, outcome: Passes, tracked: Ref) -> Ref:
     contents = {
         **encode_view("analysis", model.view(read_mean(final)), lossy),
         **encode_view("background", background, lossy),
-        **_encode_spread("analysis-spread", read_dataset(final, "spread.zarr"), lossy),
-        **_encode_spread("background-spread", read_dataset(first, "background-spread.zarr"), lossy),
+        **encode_spread("analysis-spread", read_dataset(final, "spread.zarr"), lossy),
+        **encode_spread("background-spread", read_dataset(first, "background-spread.zarr"), lossy),
         **_inflation(_bands(first), model),
         **store.open(tracked).read(["tracks.parquet"]),
         **final.read(path for path in final.manifest if path.endswith(".parquet")),  # 4D-Var's costs and spectra
-        "feedback.parquet": table_bytes(rounded_feedback(feedback) if lossy else feedback),
+        **_encode_feedback(context, window.cycle, feedback),
         "vitals.parquet": table_bytes(_vitals_history(context, outcome, feedback)),
     }
     members = dict(zip(outcome.final.members, map(store.open, outcome.final.forecasts), strict=True))
@@ -86,10 +87,17 @@ def analysis_equivalents(ensemble: Product, kind: str, count: int) -> np.ndarray
     return values
 
 
-def _encode_spread(name: str, spread: xr.Dataset, lossy: bool) -> dict[str, bytes]:
-    outer, nest = split_nest(spread)
-    contents = encode_spread(f"{name}.zarr", outer, lossy)
-    return contents | ({} if nest is None else encode_spread(f"{name}-nest.zarr", nest, lossy))
+def _encode_feedback(context: Context, cycle: datetime, feedback: pd.DataFrame) -> dict[str, bytes]:
+    if not context.experiment.retention.lossy:
+        return {"feedback.parquet": table_bytes(feedback)}
+    observations = context.store.open(layout.observations(cycle))
+    return encode_beside(
+        "feedback",
+        rounded_feedback(feedback),
+        observations.ref.name,
+        "observations",
+        observations.table("observations"),
+    )
 
 
 def _health(context: Context, first: Plan, tracked: Ref, feedback: pd.DataFrame) -> Health:

@@ -14,6 +14,7 @@ from storage.inputs.access import Wanted
 from storage.inputs.sources import Source, collect
 from storage.inputs.tracks import read_tracks, skipped_records
 from storage.products import Ref, content_key, table_bytes
+from storage.tables import tight_bytes
 from tasks.inputs.best_track import best_tracks
 from tasks.inputs.fallback import fallback_reports, recent
 from tasks.support.context import Context
@@ -98,7 +99,8 @@ def check_offline(context: Context, cycle: datetime, decoded: Ref) -> Ref:
         notes=product.facts["notes"], rows=len(table), passed=len(good), after_analysis=after_analysis
     )
     log.info("%d observations, of which %d passed offline QC", len(table), len(good))
-    contents = {**product.read(["reports.parquet", "storms.parquet"]), "observations.parquet": table_bytes(table)}
+    encoded = (tight_bytes if context.experiment.retention.lossy else table_bytes)(table)
+    contents = {**product.read(["reports.parquet", "storms.parquet"]), "observations.parquet": encoded}
     return store.save(ref, contents, facts)
 
 

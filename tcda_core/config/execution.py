@@ -37,5 +37,6 @@ class RetentionSettings(Settings):
     """Also keep those of cycles that are a multiple of this after `start`. 0 keeps no others, and 6 all."""
 
     lossy: bool = False
-    """Round the stored means, spreads, forecast fields and departures, which then take a third of the room or less.
-    Wind is kept to 1/16 m/s and temperature to 1/32 K. Ensembles, observations and tracks stay exact."""
+    """Round the stored means, spreads, forecast fields and departures, which then take a fifth of the room. Wind is
+    kept to 1/8 m/s and temperature to 1/16 K. Observations and tracks stay exact, and so do ensembles unless
+    `lossy_ensembles` is set."""

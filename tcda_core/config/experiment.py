@@ -53,6 +53,10 @@ class Experiment(Settings):
     store: Pattern | None = None
     """Where results go: a folder or an fsspec URL. By default NAME.tcda, beside the experiment file NAME.toml."""
 
+    lossy_ensembles: bool = False
+    """Round each analysed member to 1/16 m/s and 1/32 K, so that a stored ensemble takes a third of the room. The
+    cycling goes on from the rounded members, so unlike `retention.lossy` this slightly changes later results."""
+
     inputs: InputSettings
     """The files to read."""
 

@@ -1,12 +1,15 @@
-"""`retention.lossy`: a smaller store, within the stated errors, from the same ensembles."""
+"""Lossy packing: a smaller store, within the stated errors."""
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from storage.ensembles import read_member
+from storage.store import Store
 from tests.flows.output import array_checksums
 
-LARGEST_ERRORS = {"u": 1 / 32, "v": 1 / 32, "t": 1 / 64, "pressure": 2.0, "ps": 2.0, "height": 0.5, "terrain": 0.0}
+LARGEST_ERRORS = {"u": 1 / 16, "v": 1 / 16, "t": 1 / 32, "ps": 2.0, "terrain": 0.0}
+DERIVED_ERRORS = {"pressure": 2.1, "height": 3.0}
 
 
 def field_bytes(product):
@@ -20,14 +23,30 @@ def test_only_what_is_kept_for_good_is_rounded(run, reference):
             [reference.store.open(exact.ensemble)]
         )
         summary, whole = lossy.store.open(update.summary), reference.store.open(exact.summary)
-        assert field_bytes(summary) < 0.45 * field_bytes(whole)
+        assert field_bytes(summary) < 0.3 * field_bytes(whole)
         pd.testing.assert_frame_equal(summary.table("tracks"), whole.table("tracks"))
-        pd.testing.assert_frame_equal(summary.table("feedback"), whole.table("feedback"), rtol=2**-8, atol=0)
+        feedback = summary.table("feedback"), whole.table("feedback")
+        pd.testing.assert_frame_equal(*feedback, rtol=2**-5, atol=0)
+        pd.testing.assert_frame_equal(*(table.filter(regex="(?<!_spread)$") for table in feedback), rtol=2**-8, atol=0)
         fields, truth = xr.open_zarr(f"{run.store}/{summary.folder}/analysis.zarr"), reference.fields(exact)
         for name, error in LARGEST_ERRORS.items():
             np.testing.assert_allclose(fields[name], truth[name], rtol=0, atol=error)
-        np.testing.assert_allclose(fields["q"], truth["q"], rtol=2**-8)
+        np.testing.assert_allclose(fields["q"], truth["q"], rtol=2**-7)
+        for name, error in DERIVED_ERRORS.items():
+            derived = lossy.fields(update)[name]
+            np.testing.assert_allclose(derived, truth[name], rtol=0, atol=error)
+            assert name not in fields and derived.attrs == truth[name].attrs
         spreads = lossy.fields(update, "analysis-spread"), reference.fields(exact, "analysis-spread")
-        xr.testing.assert_allclose(*spreads, rtol=2**-5, atol=0)
+        xr.testing.assert_allclose(*spreads, rtol=2**-4, atol=0)
     forecasts = [results.forecasts for results in (lossy, reference)]
     assert forecasts[0] and all(field_bytes(forecasts[0][at]) <= field_bytes(forecasts[1][at]) for at in forecasts[0])
+
+
+def test_rounded_ensembles_are_within_half_a_step(run, reference):
+    (lossy, *_), (exact, *_) = run("lossy_ensembles=true", cycles=1).updates(), reference.updates()
+    rounded, whole = Store(run.store).open(lossy.ensemble), reference.store.open(exact.ensemble)
+    assert field_bytes(rounded) < 0.6 * field_bytes(whole)
+    for found, expected in zip(read_member(rounded, 1), read_member(whole, 1), strict=True):
+        for name, error in {"u": 1 / 32, "v": 1 / 32, "t": 1 / 64, "ps": 0.5}.items():
+            np.testing.assert_allclose(found[name], expected[name], rtol=2e-7, atol=error + 1e-5)
+        np.testing.assert_allclose(found["q"], expected["q"], rtol=2**-9, atol=1e-8)

@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from storage import layout
-from storage.errors import StoreError
+from storage.errors import DamagedError, StoreError
 from storage.products import Ref, attempt_folder, put
 from storage.upkeep.lock import StoreBusyError, exclusive
 from storage.upkeep.retention import sweep
@@ -50,3 +50,25 @@ def test_a_store_of_a_later_format_is_refused(store):
     store.files.write_json(layout.HEADER, {"format_version": layout.FORMAT_VERSION + 1})
     with pytest.raises(StoreError, match="upgrade tcda"):
         store.header()
+
+
+PARTS = {"a.zarr/x": b"first", "empty": b"", "wide": bytes(100_000), "last": b"end"}
+
+
+def test_a_working_product_is_one_file_whose_parts_are_read_alone(store):
+    product = store.open(store.save(Ref("c/work/member", "1"), PARTS))
+    assert set(store.files.sizes("c")) == {"c/work/member.json", f"{product.folder}/pack"}
+    for wanted in (PARTS, ["last", "a.zarr/x"], ["empty"], []):
+        assert product.read(wanted) == {path: PARTS[path] for path in wanted}
+
+
+@pytest.mark.parametrize("left", [None, 3, 100_006])
+def test_a_lost_or_short_pack_is_damage(store, left):
+    product = store.open(store.save(Ref("c/work/member", "1"), PARTS))
+    path = f"{product.folder}/pack"
+    store.files.remove([path])
+    if left is not None:
+        store.files.write_many({path: b"".join(PARTS.values())[:left]})
+    with pytest.raises(DamagedError, match="last is"):
+        product.read(["last"])
+    assert not store.holds(product.ref)
