@@ -35,7 +35,7 @@ SUMMARY_BYTES, MEMBER_BYTES, FIELD_BYTES = 65, 14, 20  # per cell; the member's 
 INCREMENT_BYTES = 10  # more for each member's cell, where there are observations everywhere
 OBSERVATION_BYTES = 40e6  # a cycle of global PREPBUFR, with its feedback
 # What lossy packing leaves of those, as benchmarks/packing.py and docs/store.md give it.
-LOSSY_SUMMARIES, LOSSY_FIELDS, LOSSY_MEMBERS, LOSSY_OBSERVATIONS = 0.17, 0.19, 0.32, 0.27
+LOSSY_SUMMARIES, LOSSY_FIELDS, LOSSY_MEMBERS, LOSSY_OBSERVATIONS = 0.17, 0.19, 0.32, 0.26
 PATIENCE_SECONDS = 30.0  # with a server that is down, while a user waits for the answer
 
 

@@ -9,6 +9,7 @@ from tcda_core.constants import GRAVITY, R_DRY, STANDARD_LAPSE_RATE
 from tcda_core.geometry.grids import Grid
 from tcda_core.geometry.regrid import regridder
 from tcda_core.numerics.cache import cached
+from tcda_core.numerics.lanes import WIDTH, load, store
 
 LAPSE_EXPONENT = R_DRY * STANDARD_LAPSE_RATE / GRAVITY  # T ∝ p^this at the standard lapse rate
 STRATOSPHERIC_HUMIDITY = 3e-6
@@ -133,7 +134,26 @@ def _bracket(source: np.ndarray, target: np.ndarray, upper: np.ndarray, share: n
 @cached
 @njit(nogil=True, error_model="numpy")
 def _blend(field: np.ndarray, upper: np.ndarray, share: np.ndarray, result: np.ndarray) -> None:
+    """Neighbouring columns mostly lie between the same two levels, and are then taken together."""
+    columns = result.shape[1]
     for level in range(result.shape[0]):
-        for column in range(result.shape[1]):
-            k, weight = upper[level, column], share[level, column]
-            result[level, column] = (np.float32(1) - weight) * field[k, column] + weight * field[k + 1, column]
+        for first in range(0, columns - WIDTH + 1, WIDTH):
+            k, differences = upper[level, first], 0
+            for column in range(WIDTH):
+                differences |= upper[level, np.uint64(first + column)] ^ k
+            if differences:
+                _blend_singly(field, upper, share, result, level, first, first + WIDTH)
+            else:
+                weight = load(share, (level, first))
+                blended = (1.0 - weight) * load(field, (k, first)) + weight * load(field, (k + 1, first))
+                store(result, (level, first), blended)
+        _blend_singly(field, upper, share, result, level, columns - columns % WIDTH, columns)
+
+
+@njit(error_model="numpy", inline="always")
+def _blend_singly(
+    field: np.ndarray, upper: np.ndarray, share: np.ndarray, result: np.ndarray, level: int, first: int, end: int
+) -> None:
+    for column in range(np.uint64(first), np.uint64(end)):
+        k, weight = upper[level, column], share[level, column]
+        result[level, column] = (np.float32(1) - weight) * field[k, column] + weight * field[k + 1, column]

@@ -187,9 +187,9 @@ def _fastest_crossing(volumes: np.ndarray, log_ps: np.ndarray, mesh: CGrid, work
         for i in range(first, end):
             sideways = 0.5 * (abs(u[i] + u[i + ONE]) + abs(v[i] + v[i + nx])) * mesh.inverse_length[AT_MASS, i]
             upward = abs(descent[k, i] + descent[k + 1, i]) * per_depth
-            fastest[i] = max(fastest[i], np.sqrt(sideways * sideways + upward * upward))
+            fastest[i] = max(fastest[i], sideways * sideways + upward * upward)
             checksum += t[i] + upward
     rate = 0.0
     for i in range(first, end):
         rate = max(rate, fastest[i])
-    return rate, checksum
+    return np.sqrt(rate), checksum

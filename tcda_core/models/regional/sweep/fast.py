@@ -64,13 +64,8 @@ def substep_row(stage: Stage, before: State, fixed: np.ndarray, number: int, dt:
 
     The row to the south must have had this substep and not the next; the row to the north, the last one and not this.
     """
-    given, old, new, planes, numbers = (
-        stage.given.volumes,
-        before.volumes,
-        stage.result.volumes,
-        stage.result.planes,
-        scalars(stage.numbers),
-    )
+    given, old, new = stage.given.volumes, before.volumes, stage.result.volumes
+    planes, numbers = stage.result.planes, scalars(stage.numbers)
     blocks, levels = new.shape[2:4]
     old_row, north_row, new_row = y % len(old), (y + 1) % len(old), y % len(new)
     given_row, south_row, slow_row = y % len(given), (y - 1) % len(given), y % len(stage.slow)
@@ -88,47 +83,38 @@ def substep_row(stage: Stage, before: State, fixed: np.ndarray, number: int, dt:
         store(planes, (AHEAD, y, x), ahead)
         push_x, push_y = dt * load(fixed, (LENGTH + AT_U, y, x)), dt * load(fixed, (LENGTH + AT_V, y, x))
 
-        old_u, old_v, old_t = (
-            column(old, (old_row, U, block)),
-            column(old, (old_row, V, block)),
-            column(old, (old_row, TV, block)),
-        )
-        new_u, new_v, new_t = (
-            column(new, (new_row, U, block)),
-            column(new, (new_row, V, block)),
-            column(new, (new_row, TV, block)),
-        )
+        old_u, new_u = column(old, (old_row, U, block)), column(new, (new_row, U, block))
+        old_v, new_v = column(old, (old_row, V, block)), column(new, (new_row, V, block))
+        old_t, new_t = column(old, (old_row, TV, block)), column(new, (new_row, TV, block))
         slow_u, slow_v = column(stage.slow, (slow_row, U, block)), column(stage.slow, (slow_row, V, block))
         slow_t, t = column(stage.slow, (slow_row, TV, block)), column(given, (given_row, TV, block))
         u_east, v_north = column(old, (old_row, U, east)), column(old, (north_row, V, block))
         t_west, t_south = column(given, (given_row, TV, west)), column(given, (south_row, TV, block))
         phi, phi_west = column(stage.geopotential, (number, block)), column(stage.geopotential, (number, west))
 
-        sum_below, running, here = total, load(fixed, (GROUND, y, x)), t[levels - 1]
+        k = levels - 1
+        sum_below, running, here = total, load(fixed, (GROUND, y, x)), t[k]
         carried_below = mean_u = mean_v = spread(0.0)
+        climb, out = outflow(faces, old_u[k], slide(old_u[k], u_east[k], 1), old_v[k], v_north[k])
         for k in range(levels - 1, -1, -1):
-            u, v, above, depth = old_u[k], old_v[k], t[k - 1], numbers[ROW * k + DEPTH]
-            climb, out = outflow(faces, u, slide(u, u_east[k], 1), v, v_north[k])
-            sum_above = sum_below - depth * out
-            carried_above = (numbers[ROW * k + UPPER] * total - sum_above) * (here - above)
-            squeeze = (
-                (KAPPA * dt) * climb
-                - numbers[ROW * k + SQUEEZE_BELOW] * sum_below
-                - numbers[ROW * k + SQUEEZE_ABOVE] * sum_above
-            )
-            change = slow_t[k] + here * squeeze - numbers[ROW * k + LAPSE_DT] * climb
-            change -= numbers[ROW * k + CARRY] * (carried_above + carried_below)
-            stepped = old_t[k] + change
-            leading = stepped + LEAD * change
-            height = running + numbers[ROW * k + RISE_BELOW] * leading
-            running += numbers[ROW * k + RISE] * leading
+            n, above = ROW * k, t[k - 1]
+            sum_above = sum_below - numbers[n + DEPTH] * out
+            carried_above = (numbers[n + UPPER] * total - sum_above) * (here - above)
+            squeeze = (KAPPA * dt) * climb - numbers[n + SQUEEZE_BELOW] * sum_below
+            squeeze -= numbers[n + SQUEEZE_ABOVE] * sum_above
+            change = slow_t[k] - numbers[n + LAPSE_DT] * climb + here * squeeze
+            change -= numbers[n + CARRY] * (carried_above + carried_below)
+            u = old_u[k - 1]  # the next level's outflow is begun now, so that the processor need not wait for it
+            climb, out = outflow(faces, u, slide(u, u_east[k - 1], 1), old_v[k - 1], v_north[k - 1])
+            new_t[k], leading = old_t[k] + change, old_t[k] + (1.0 + LEAD) * change
+            height = running + numbers[n + RISE_BELOW] * leading
+            running += numbers[n + RISE] * leading
             force_x = height - slide(phi_west[k], height, -1) + (here + slide(t_west[k], here, -1)) * along_x
             force_y = height - phi[k] + (here + t_south[k]) * along_y
-            u += slow_u[k] - push_x * force_x
-            v += slow_v[k] - push_y * force_y
-            new_u[k], new_v[k], new_t[k], phi[k] = u, v, stepped, height
-            mean_u += depth * u
-            mean_v += depth * v
+            u, v = old_u[k] + slow_u[k] - push_x * force_x, old_v[k] + slow_v[k] - push_y * force_y
+            new_u[k], new_v[k], phi[k] = u, v, height
+            mean_u += numbers[n + DEPTH] * u
+            mean_v += numbers[n + DEPTH] * v
             sum_below, carried_below, here = sum_above, carried_above, above
         store(planes, (MEAN_U, y, x), mean_u)
         store(planes, (MEAN_V, y, x), mean_v)

@@ -58,9 +58,9 @@ def new_rings(shape: tuple[int, int], levels: int, counts: tuple[int, ...], stri
     ny, blocks = shape[0], -(-shape[1] // WIDTH)
 
     def ring(lag: int, volumes: int) -> np.ndarray:
-        """With room after it: kernels read two levels past a column's end, and give them no weight."""
-        size = min(strip + lag, ny), volumes, blocks, levels, WIDTH
-        return aligned_zeros((math.prod(size) + 2 * WIDTH,))[: -2 * WIDTH].reshape(size)
+        """With room at both ends: kernels read up to two levels beyond a column, and give them no weight."""
+        size, room = (min(strip + lag, ny), volumes, blocks, levels, WIDTH), 2 * WIDTH
+        return aligned_zeros((math.prod(size) + 2 * room,))[room:-room].reshape(size)
 
     lags = [FRAME + count - 1 for count in counts]
     kept = [sum(lags), *(lags[n] + max(FRAME, counts[n + 1]) for n in range(2))]
