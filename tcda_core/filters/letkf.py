@@ -11,7 +11,7 @@ from tcda_core.filters.kernels.transform import SINGLE_LIMIT, solve_transform, w
 from tcda_core.numerics.simd import kernel
 
 _EXACT_LIMIT = 1e6  # past this condition number, forming YᵀR⁻¹Y would cost float64 more than six digits
-_KEPT = threading.local()
+_KEPT, _MOST_KEPT = threading.local(), 200  # a workspace for more members is large, and its cost is no matter
 
 
 def local_weights(
@@ -60,6 +60,8 @@ def local_weights(
 
 def _workspace(members: int, dtype: type) -> np.ndarray:
     """This thread's last one, if it fits: a new one takes a tenth as long as the solution."""
+    if members > _MOST_KEPT:
+        return workspace(members, dtype)
     if getattr(_KEPT, "made_for", None) != (members, dtype):
         _KEPT.made_for, _KEPT.work = (members, dtype), workspace(members, dtype)
     return _KEPT.work

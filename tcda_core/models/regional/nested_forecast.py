@@ -44,13 +44,19 @@ class NestedForecast(Forecast):
     def _integrate(self, edges: Edges, stepping: Stepping) -> None:
         nest, inner, one = self._nest, self.inner, stepping._replace(steps=1)
         self._share_forcing()
-        before = nest.transfer.flow_to_nest(self.flow, inner.place.corner)
+        before = self._at_the_edges()
         for step in range(stepping.steps):
             super()._integrate(edges._replace(share=edges.share + step * stepping.dt * edges.share_per_second), one)
-            after = nest.transfer.flow_to_nest(self.flow, inner.place.corner)
+            after = self._at_the_edges()
             inner.follow(before, after, float(stepping.dt))
             nest.feed_back(inner.flow, self.flow, inner.place.corner)
             before = after
+
+    def _at_the_edges(self) -> Flow:
+        """The parent on the nest's grid, with its volumes at the sponge's points alone."""
+        place = self.inner.place
+        whole = self._nest.transfer.flow_to_nest(self.flow, place.corner)
+        return Flow(whole.volumes.take(place.setup.sponge.points, axis=-1), whole.log_ps)
 
     def _share_forcing(self) -> None:
         """The nest takes its parent's nudging and stochastic pattern, which its feedback would otherwise undo."""
@@ -90,9 +96,9 @@ class _Inner(Forecast):
         self._work.nudging[:], self._pattern = nudging, pattern
 
     def follow(self, before: Flow, after: Flow, seconds: float) -> None:
-        """Advance between two states of the parent, which are on this grid."""
-        first, last = (flow.volumes.take(self._domain.sponge.points, axis=-1) for flow in (before, after))
-        edges = Edges(first, last, before.log_ps, after.log_ps, np.float32(0.0), np.float32(1.0 / seconds))
+        """Advance between two states of the parent at this grid's edges."""
+        rate = np.float32(1.0 / seconds)
+        edges = Edges(before.volumes, after.volumes, before.log_ps, after.log_ps, np.float32(0.0), rate)
         steps = self._count_steps(self.flow, seconds)
         self._renew_forcing(seconds)
         self._integrate(edges, self._stepping(seconds, steps, moist=True))
