@@ -10,6 +10,7 @@ from prefect.cache_policies import NO_CACHE
 
 from storage.arrays import MEMBER, StoredGroup, encode_chunks, encode_dataset, is_banded, read_dataset
 from storage.ensembles import encode_frame, read_mean, read_member
+from storage.lossy import round_members
 from storage.products import Manifest, Product, Ref, commit, put
 from tasks.analysis import Draft, Plan
 from tasks.storm_targets import initialization, spans
@@ -45,7 +46,10 @@ def initialize_member(context: Context, plan: Plan, draft: Draft, member: int) -
     for name, field in state.data_vars.items():
         if is_banded(field.variable):
             path, values = f"members.zarr/{name}", field.variable.set_dims((MEMBER, *field.dims))
-            chunks = encode_chunks(path, values, band_rows(context, how.model))
+            if lossy := context.experiment.lossy_ensembles:
+                values = values.copy()
+                round_members(str(name), values.values)
+            chunks = encode_chunks(path, values, band_rows(context, how.model), tight=lossy)
             contents |= {key.replace(f"{path}/c.0.", f"{path}/c.{position}."): chunk for key, chunk in chunks.items()}
     return put(context.store.files, draft.folder, contents)
 
@@ -71,7 +75,8 @@ def commit_initialized(context: Context, plan: Plan, draft: Draft, written: Mani
     store, model = context.store, planned(context, plan).model
     analysis, rows = store.open(plan.drafts[0].ref), band_rows(context, model)
     state = read_dataset(analysis, "members.zarr", 0)
-    manifest = written | put(store.files, draft.folder, encode_frame("members", state, rows, plan.members))
+    frame = encode_frame("members", state, rows, plan.members, tight=context.experiment.lossy_ensembles)
+    manifest = written | put(store.files, draft.folder, frame)
     for contents in analysis.batches([path for path in analysis.manifest if path.startswith(_COPIED)]):
         manifest |= put(store.files, draft.folder, contents)
     so_far = Product(store.files, draft.ref.name, {"key": "", "folder": draft.folder, "facts": {}, "files": manifest})

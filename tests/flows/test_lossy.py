@@ -2,11 +2,15 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 import xarray as xr
 
 from storage.ensembles import read_member
 from storage.store import Store
+from tests.flows.experiments import NO_FORECAST
 from tests.flows.output import array_checksums
+from tests.flows.test_operational import OPERATIONAL
+from tests.flows.test_variational import FOUR_D_VAR
 
 LARGEST_ERRORS = {"u": 1 / 16, "v": 1 / 16, "t": 1 / 32, "ps": 2.0, "terrain": 0.0}
 DERIVED_ERRORS = {"pressure": 2.1, "height": 3.0}
@@ -50,3 +54,11 @@ def test_rounded_ensembles_are_within_half_a_step(run, reference):
         for name, error in {"u": 1 / 32, "v": 1 / 32, "t": 1 / 64, "ps": 0.5}.items():
             np.testing.assert_allclose(found[name], expected[name], rtol=2e-7, atol=error + 1e-5)
         np.testing.assert_allclose(found["q"], expected["q"], rtol=2**-9, atol=1e-8)
+
+
+@pytest.mark.parametrize("method", [OPERATIONAL, FOUR_D_VAR])
+def test_an_ensemble_that_is_written_again_is_rounded_again(run, method):
+    results = run(*method, "lossy_ensembles=true", NO_FORECAST, cycles=1)
+    folder = results.store.open(results.updates("regional")[0].ensemble).folder
+    wind = xr.open_zarr(f"{run.store}/{folder}/members.zarr")["u"].values
+    assert wind.std() > 1.0 and (wind * 16 % 1 == 0).all()
