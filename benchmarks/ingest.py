@@ -6,6 +6,7 @@ The files are the four real GDAS samples over and over, each time with a new dat
 Each figure comes from a fresh process, on one thread, and is the best of three, except for the tenfold file.
 """
 
+import os
 import sys
 import tempfile
 import time
@@ -61,12 +62,12 @@ def read_and_check(path: Path) -> int:
     return len(offline_qc(read_observations(path).table, OfflineQcSettings(), window))
 
 
-def measured(step: Callable[[Path], int], path: Path) -> tuple[float, float, int]:
-    """(CPU seconds, peak memory of the process in MB, result)."""
+def measured(step: Callable[[Path], int], path: Path) -> tuple[float, float, float, int]:
+    """(CPU seconds, the system's part of them, peak memory of the process in MB, result)."""
     earth2bufr.set_num_threads(1)
-    start = time.process_time()
+    start, system = time.process_time(), os.times().system
     result = step(path)
-    return time.process_time() - start, peak_bytes() / 1e6, result
+    return time.process_time() - start, os.times().system - system, peak_bytes() / 1e6, result
 
 
 def main() -> None:
@@ -84,9 +85,11 @@ def main() -> None:
         results = {(name, path.stat().st_size): min(run[name] for run in runs) for name in steps}
         build(path, 10 * megabytes)
         results["Read, with offline QC", path.stat().st_size] = in_new_process(measured, read_and_check, path)
-    print("| Step | File, MB | Reports or observations | CPU s | Peak memory, MB |\n|---|---|---|---|---|")
-    for (name, size), (seconds, peak, count) in results.items():
-        print(f"| {name} | {size / 1e6:.0f} | {count:,} | {seconds:.1f} | {peak:,.0f} |")
+    print(
+        "| Step | File, MB | Reports or observations | CPU s | Of them, the system's | Peak memory, MB |\n|---|---|---|---|---|---|"
+    )
+    for (name, size), (seconds, system, peak, count) in results.items():
+        print(f"| {name} | {size / 1e6:.0f} | {count:,} | {seconds:.1f} | {system:.1f} | {peak:,.0f} |")
 
 
 if __name__ == "__main__":

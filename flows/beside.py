@@ -25,6 +25,11 @@ class Beside:
         else:
             self._futures.append(self._thread.submit(contextvars.copy_context().run, work))
 
+    def wait(self) -> None:
+        """For all the work so far, whose first error is raised."""
+        futures, self._futures = self._futures, []
+        self.results += [future.result() for future in futures]
+
     def __enter__(self) -> Self:
         return self
 
@@ -32,4 +37,4 @@ class Beside:
         interrupted = error is not None and not isinstance(error, Exception)
         self._thread.shutdown(wait=not interrupted, cancel_futures=interrupted)
         if not interrupted:
-            self.results += [future.result() for future in self._futures]
+            self.wait()

@@ -4,8 +4,10 @@ import logging
 import time as clock
 from collections.abc import Callable, Sequence
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 
+from flows.beside import Beside
 from flows.memory import check_memory, core_count
 from flows.prefetch import Prefetcher
 from flows.preflight import check_inputs
@@ -143,7 +145,19 @@ def _cycle(
 
     store, experiment = context.store, context.experiment
     previous, computed = sound_record(store, min(records) - CYCLE), 0
-    with start_workers(context) as workers, ForecastQueue(context, workers) as forecasts, Prefetcher(context) as ahead:
+
+    def tidy(latest: datetime) -> None:
+        due = {latest, *(other for other in untidy if other < latest)}
+        again = apply_retention(store, experiment, due, latest)
+        untidy.difference_update(due - again)
+        untidy.update(again)
+
+    with (
+        start_workers(context) as workers,
+        ForecastQueue(context, workers) as forecasts,
+        Prefetcher(context) as ahead,
+        Beside(context) as tidying,  # a disk can take seconds to remove an ensemble
+    ):
         for time, old in records.items():
             record = old
             if record is None or time in todo or record.parent != (previous.key if previous else None):
@@ -152,9 +166,8 @@ def _cycle(
                     ahead.fetch(time + CYCLE)
                 lineage = Lineage(previous, None if context.reread and time in todo else old, notes)
                 record = workers.run(cycle_flow, short(time), context, time, lineage)
-                due = {time, *(other for other in untidy if other < time)}
-                untidy -= due
-                untidy |= apply_retention(store, experiment, due, time)
+                tidying.wait()
+                tidying.do(partial(tidy, time))
                 trim_cache()
                 trim_results()
                 computed += 1

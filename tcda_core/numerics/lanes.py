@@ -101,6 +101,11 @@ def _first_lanes(builder: ir.IRBuilder, count: ir.Value) -> ir.Value:
     return builder.icmp_signed("<", _numbers(range(WIDTH)), _in_every_lane(builder, builder.trunc(count, _LANE)))
 
 
+def _plainly(builder: ir.IRBuilder, count: ir.Value) -> ir.Value:
+    """Whether to do without a mask. Only on AVX-512 does one cost nothing."""
+    return cgutils.false_bit if WIDTH == 16 else builder.icmp_signed(">=", count, count.type(WIDTH))
+
+
 def _masked_load(builder: ir.IRBuilder, where: ir.Value, mask: ir.Value) -> ir.Value:
     return _call(builder, f"masked.load.v{WIDTH}f32.p0", _VECTOR, where, _LANE(4), mask, _ZERO)
 
@@ -141,7 +146,13 @@ def _store(typing: Any, array: Any, at: Any, value: Any) -> Any:
 @intrinsic
 def _load_some(typing: Any, array: Any, at: Any, count: Any) -> Any:
     def emit(context: Any, builder: ir.IRBuilder, called: Any, values: list[ir.Value]) -> ir.Value:
-        return _masked_load(builder, _address(context, builder, called, values), _first_lanes(builder, values[2]))
+        where, found = _address(context, builder, called, values), cgutils.alloca_once(builder, _VECTOR)
+        with builder.if_else(_plainly(builder, values[2])) as (whole, part):
+            with whole:
+                builder.store(builder.load(where, align=4), found)
+            with part:
+                builder.store(_masked_load(builder, where, _first_lanes(builder, values[2])), found)
+        return builder.load(found)
 
     return (_LANES(array, at, types.int64), emit) if _is_packed(array) else None
 
@@ -149,7 +160,12 @@ def _load_some(typing: Any, array: Any, at: Any, count: Any) -> Any:
 @intrinsic
 def _store_some(typing: Any, array: Any, at: Any, count: Any, value: Any) -> Any:
     def emit(context: Any, builder: ir.IRBuilder, called: Any, values: list[ir.Value]) -> None:
-        _masked_store(builder, values[3], _address(context, builder, called, values), _first_lanes(builder, values[2]))
+        where = _address(context, builder, called, values)
+        with builder.if_else(_plainly(builder, values[2])) as (whole, part):
+            with whole:
+                builder.store(values[3], where, align=4)
+            with part:
+                _masked_store(builder, values[3], where, _first_lanes(builder, values[2]))
 
     return (types.void(array, at, types.int64, _LANES), emit) if _is_packed(array) else None
 

@@ -12,10 +12,11 @@ from scipy import sparse
 
 from tcda_core.atmosphere.vertical import sigma_interfaces, sigma_levels
 from tcda_core.constants import EARTH_RADIUS, EARTH_ROTATION, GRAVITY, KAPPA, R_DRY
+from tcda_core.models.spectral.columns import column_tendencies
 from tcda_core.models.spectral.harmonics import single_precision
 from tcda_core.models.spectral.latitudes import Room, Tables, from_circles, from_waves, new_room, to_circles, to_waves
 from tcda_core.models.spectral.mixing import Mixing, by_field, by_row
-from tcda_core.models.spectral.tendencies import REFERENCE_TEMPERATURE, grid_tendencies
+from tcda_core.models.spectral.tendencies import REFERENCE_TEMPERATURE
 from tcda_core.models.spectral.transform import transform_for
 from tcda_core.numerics.compiler import kernel
 from tcda_core.numerics.simd import aligned_zeros
@@ -159,14 +160,14 @@ def _products(
     products: _Side,
     rise: np.ndarray,
 ) -> None:
-    """To the grid, `grid_tendencies`, and back. No more than one latitude is ever on the grid."""
+    """To the grid, `column_tendencies`, and back. No more than one latitude is ever on the grid."""
     half, nx = len(rise), rise.shape[1] // 2
     for first in range(0, half, len(fields.room.waves)):
         count = min(len(fields.room.waves), half - first)
         to_waves(fields.coefficients, tables, first, count, fields.room.waves)
         for y in range(first, first + count):
             to_circles(fields.room, tables.circle, y - first, fields.values, np.int64(0), nx)
-            grid_tendencies(fields.values, slopes[y], geometry[y], layers, products.values, rise[y])
+            column_tendencies(fields.values, slopes[y], geometry[y], layers, products.values, rise[y])
             from_circles(products.values, np.int64(0), nx, products.room, tables.circle, y - first)
         from_waves(products.room.waves, tables, first, count, products.coefficients)
 

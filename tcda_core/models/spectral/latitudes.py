@@ -15,7 +15,7 @@ from tcda_core.numerics.compiler import as_written
 from tcda_core.numerics.lanes import WIDTH, column, prefetch, spread, transpose
 from tcda_core.numerics.simd import aligned_zeros, compact, multiply, padded
 
-TOGETHER = 16  # latitudes
+TOGETHER = 8  # latitudes
 
 
 class Tables(NamedTuple):

@@ -51,7 +51,7 @@ class Scheme:
         with Y = (new + old)/2 − now. That is one Helmholtz equation for Y's divergence in each vertical mode.
         """
         half = 0.5 * span
-        explicit, t, log_ps = (old[i] - now[i] + half * tendency[i] for i in (DIVERGENCE, TEMPERATURE, LOG_PS))
+        explicit, t, log_ps = (_to_middle(old[i], now[i], tendency[i], half) for i in (DIVERGENCE, TEMPERATURE, LOG_PS))
         potential = t @ self._hydrostatic + R_DRY * REFERENCE_TEMPERATURE * log_ps
         modes = (explicit + half * self._stiffness * potential) @ self._to_modes
         divergence = (modes / (1.0 + half**2 * self._squared_frequencies)) @ self._from_modes
@@ -88,10 +88,7 @@ class Leapfrog:
             tendency = self._tendency(now)
             if inspect is not None:
                 mean = self._scheme.leap(old, now, tendency.copy(), span, self._damping)
-                mean += old
-                mean *= 0.5
-                mean += now
-                mean *= 0.5
+                _one_two_one(old.reshape(-1), now.reshape(-1), mean.reshape(-1))
                 inspect(mean)
             new = self._scheme.leap(old, now, self._forced(tendency), span, self._damping)
             _asselin(old.reshape(-1), now.reshape(-1), new.reshape(-1))
@@ -123,6 +120,17 @@ class Leapfrog:
         if self.forcing is not None:
             tendency += self.forcing
         return tendency
+
+
+@kernel
+def _to_middle(old: np.ndarray, now: np.ndarray, tendency: np.ndarray, half: float) -> np.ndarray:
+    return old - now + np.float32(half) * tendency
+
+
+@kernel
+def _one_two_one(old: np.ndarray, now: np.ndarray, new: np.ndarray) -> None:
+    for i in range(len(new)):
+        new[i] = 0.25 * (old[i] + new[i]) + 0.5 * now[i]
 
 
 @kernel

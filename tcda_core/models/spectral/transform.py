@@ -37,6 +37,9 @@ class Transform:
 
     def to_grid(self, coefficients: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         fields, rows, levels = coefficients.shape
+        if out is not None and not (out.dtype == np.float32 and out.flags.c_contiguous):
+            out[...] = self.to_grid(coefficients)
+            return out
         if out is None:
             out = np.empty((fields, levels, *self.grid.lat.shape), np.float32)
         series = self.new_coefficients(fields * levels)

@@ -18,10 +18,9 @@ def find_duplicates(table: pd.DataFrame, candidates: np.ndarray) -> np.ndarray:
     Rows are the same if their variable, station, time, position and pressure are. A WMO station number stands for
     the position. Rows with no station must have the same value as well.
     """
-    rows = np.flatnonzero(candidates)
-    keys = _identities(table)[rows]
-    suspect = _may_repeat(keys, seconds(table)[rows])
-    rows, group = rows[suspect], pd.factorize(keys[suspect])[0]
+    keys = _identities(table)
+    rows = _may_repeat(keys, seconds(table), candidates)
+    group = pd.factorize(keys[rows])[0]
     duplicate = np.zeros(len(table), bool)
     if len(rows):
         group = _split_ascents(group, seconds(table)[rows])
@@ -53,18 +52,19 @@ def _identities(table: pd.DataFrame) -> np.ndarray:
     return keys
 
 
-def _may_repeat(keys: np.ndarray, time: np.ndarray) -> np.ndarray:
-    """True for all rows that have another of their key within an ascent's time, and for a few more.
+def _may_repeat(keys: np.ndarray, time: np.ndarray, candidates: np.ndarray) -> np.ndarray:
+    """All candidate rows that have another of their key within an ascent's time, and a few more.
 
     Sorting values alone is several times quicker than grouping rows, and stays so when they outgrow the caches.
     """
-    if not len(keys):
-        return np.zeros(0, bool)
-    periods = ((time - time.min()) // SAME_ASCENT_SECONDS).view(np.uint64)
-    marked = keys + periods
-    ordered = np.sort(marked)
-    close = np.flatnonzero(ordered[1:] - ordered[:-1] <= 1)
-    return pd.Series(marked, copy=False).isin(ordered[np.r_[close, close + 1]]).to_numpy()
+    marked = (time // SAME_ASCENT_SECONDS).view(np.uint64)
+    marked += keys
+    ordered = marked[candidates]
+    ordered.sort()
+    pieces = [ordered[start : start + _ROWS_IN_CACHE + 1] for start in range(0, len(ordered), _ROWS_IN_CACHE)]
+    close = [part[np.add.outer(np.flatnonzero(np.diff(part) <= 1), (0, 1))].ravel() for part in pieces]
+    suspects = np.concatenate([ordered[:0], *close])
+    return np.flatnonzero(pd.Series(marked, copy=False).isin(suspects).to_numpy() & candidates)
 
 
 def _least(group: np.ndarray, values: np.ndarray) -> np.ndarray:

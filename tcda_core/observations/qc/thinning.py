@@ -59,18 +59,28 @@ def thin_soundings(table: pd.DataFrame, layer_hpa: float) -> np.ndarray:
     With no station, they are counted by 1° square.
     """
     anonymous = among(table, "station", "")
-    series = codes(table, "station").astype(np.int64) * 256 + codes(table, "variable")
+    series = codes(table, "station").astype(np.int64)
+    series *= 256
+    series += codes(table, "variable")
     if anonymous.any():
         series = group_numbers(series, *(np.floor(table[name].to_numpy()) * anonymous for name in ("lat", "lon")))
-    stretch = series * 2**24 + seconds(table) // 3600 % 2**24
-    ordered = np.sort(stretch)
+    ordered = _stretches(series, seconds(table))
+    ordered.sort()
     crowded = ordered[DENSE_SOUNDING_LEVELS:][ordered[DENSE_SOUNDING_LEVELS:] == ordered[:-DENSE_SOUNDING_LEVELS]]
     kept = ~np.isin(series, np.unique(crowded) >> 24)
     dense = np.flatnonzero(~kept)
     layers = table["pressure"].to_numpy()[dense] / (100.0 * layer_hpa)
-    layer = group_numbers(stretch[dense], np.rint(layers))
+    layer = group_numbers(_stretches(series[dense], seconds(table)[dense]), np.rint(layers))
     kept[dense[first_of_each(layer, marks(table)[dense], np.abs(layers - np.rint(layers)))]] = True
     return kept
+
+
+def _stretches(series: np.ndarray, time: np.ndarray) -> np.ndarray:
+    """A number for each series in each hour."""
+    stretch = time // 3600
+    stretch &= 2**24 - 1
+    stretch += series << 24
+    return stretch
 
 
 def _boxes(table: pd.DataFrame, settings: Thin | Superob) -> tuple[np.ndarray, np.ndarray]:
