@@ -85,9 +85,8 @@ def main() -> None:
         results = {(name, path.stat().st_size): min(run[name] for run in runs) for name in steps}
         build(path, 10 * megabytes)
         results["Read, with offline QC", path.stat().st_size] = in_new_process(measured, read_and_check, path)
-    print(
-        "| Step | File, MB | Reports or observations | CPU s | Of them, the system's | Peak memory, MB |\n|---|---|---|---|---|---|"
-    )
+    print("| Step | File, MB | Reports or observations | CPU s | Of them, the system's | Peak memory, MB |")
+    print("|---|---|---|---|---|---|")
     for (name, size), (seconds, system, peak, count) in results.items():
         print(f"| {name} | {size / 1e6:.0f} | {count:,} | {seconds:.1f} | {system:.1f} | {peak:,.0f} |")
 

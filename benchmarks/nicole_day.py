@@ -32,6 +32,7 @@ def main() -> None:
         seconds = {RELEASED: [], HERE: []}
         for turn, tree in enumerate((RELEASED, HERE, HERE, RELEASED)):  # an order that evens out a drifting machine
             time.sleep(IDLE_SECONDS + 3 if turn % 2 == 0 else 0)
+            os.sync()  # so that no run pays for the files of the one before
             seconds[tree].append(run(command_seconds, tree, "2022-11-09T00:00:00Z", turn))
     before, now = (" and ".join(f"{each:.0f}" for each in times) for times in seconds.values())
     print("| Work | First release | Now | |\n|---|---|---|---|")
