@@ -146,7 +146,7 @@ def _shared(context: Context, plan: Plan, model: Model) -> _Shared:
         state = read_dataset(context.store.open(plan.forecasts[0]), "background.zarr")
         return _Shared(_build(context, plan, model), model.variables_of(state), model.view(state).grids[-1].grid)
 
-    return _ANALYSES.get(plan.screening, build)
+    return _ANALYSES.get((context.began, plan.screening), build)
 
 
 def _build(context: Context, plan: Plan, model: Model) -> Analysis:

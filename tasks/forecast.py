@@ -96,10 +96,8 @@ def _forecast(
     context: Context, step: Pass, member: int, driver: Ref | None, step_factor: float
 ) -> tuple[dict[str, bytes], MemberFacts, pd.DataFrame]:
     window, experiment = step.window, context.experiment
-    model, shared = (
-        model_of(context, window.domain),
-        _SHARED.get((step.selection, step.previous, step.number), lambda: _share(context, step)),
-    )
+    model = model_of(context, window.domain)
+    shared = _SHARED.get((context.began, step.selection, step.previous, step.number), lambda: _share(context, step))
     rows, early = band_rows(context, model), window.time - experiment.regional.lag
     first = early if step.number else window.start
     boundaries = read_driver(context.store, driver, first, shared.slots[-1]) if driver else []

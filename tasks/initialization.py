@@ -33,7 +33,7 @@ def planned(context: Context, plan: Plan) -> Initialization:
         fixes = [own.table("fixes").assign(member=k) for k, own in products.items() if "fixes.parquet" in own.manifest]
         return initialization(context, plan.step, plan.step.window.time, pd.concat(fixes) if fixes else None)
 
-    return _PLANS.get(plan.screening, build)
+    return _PLANS.get((context.began, plan.screening), build)
 
 
 @task(cache_policy=NO_CACHE, task_run_name="{plan.step.label} storms of member {member}")

@@ -91,7 +91,7 @@ def minimize_member(context: Context, plan: Plan, member: int, drivers: Drivers)
 
 def _minimize(context: Context, plan: Plan, member: int, drivers: Drivers, step_factor: float) -> dict[str, bytes]:
     store, window = context.store, plan.step.window
-    shared = _SHARED.get(plan.screening, lambda: _share(context, plan))
+    shared = _SHARED.get((context.began, plan.screening), lambda: _share(context, plan))
     space, times = shared.problem.space, shared.problem.times
     if member == MEAN:
         start, innovations = shared.mean, space.innovations.astype(float)

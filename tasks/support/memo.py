@@ -9,7 +9,11 @@ T = TypeVar("T")
 
 
 class Memo(Generic[T]):
-    """Keeps the last few in this process. Threads that ask for one at the same moment wait for a single build."""
+    """Keeps the last few in this process. Threads that ask for one at the same moment wait for a single build.
+
+    What is built from products needs the run's `Context.began` in its key, as another run can give a product of the
+    same key other values: an outside model need not repeat itself.
+    """
 
     def __init__(self, size: int) -> None:
         self._size = size

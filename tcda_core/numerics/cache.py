@@ -7,10 +7,30 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+
+class _CheckedFiles(IndexDataCacheFile):
+    """Each entry holds its own key. Numba lists an entry before it writes it, under a number that others have had.
+
+    So a process that is stopped, or that compiles beside another, can leave the index pointing at the wrong code.
+    """
+
+    def save(self, key: Any, data: Any) -> None:
+        super().save(key, (key, data))
+
+    def load(self, key: Any) -> Any:
+        entry = super().load(key)
+        return entry[1] if entry is not None and entry[0] == key else None
 
 
 class _Cache(FunctionCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file = _CheckedFiles(
+            self.cache_path, self._impl.filename_base, self._impl.locator.get_source_stamp()
+        )
+
     def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
         return *super()._index_key(signature, codegen), _digest(self._py_func)
 
@@ -31,7 +51,7 @@ def is_kept(kernel: Any) -> bool:
 
 
 def _digest(function: Callable[..., Any]) -> str:
-    files = {Path(__file__).with_name("compiler.py")}
+    files = set(Path(__file__).parent.glob("*.py"))
     constants = sorted(_constants(function, files, set()))
     return hashlib.sha256(b"".join(map(Path.read_bytes, sorted(files))) + repr(constants).encode()).hexdigest()
 

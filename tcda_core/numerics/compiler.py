@@ -17,6 +17,7 @@ from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.untyped_passes import IRProcessing
 
 from tcda_core.numerics.cache import cached
+from tcda_core.numerics.linking import SelfContained
 
 index: Any = np.uint64
 BLOCK = 512  # columns worked on at once, so that a kernel's scratch stays in cache
@@ -47,15 +48,19 @@ class _Compiler(CompilerBase):
         return [pipeline]
 
 
+class _KernelCompiler(_Compiler, SelfContained):
+    pass
+
+
 _OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy", "pipeline_class": _Compiler}
 _AS_WRITTEN: dict[str, Any] = {**_OPTIONS, "fastmath": {"contract", "nsz"}}
-_OUTER: dict[str, Any] = {"nogil": True, "no_cfunc_wrapper": True}
+_OUTER: dict[str, Any] = {"nogil": True, "no_cfunc_wrapper": True, "pipeline_class": _KernelCompiler}
 _INNER: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a loop that Python calls. It cannot be trusted to see a NaN."""
-    return cached(numba.njit(**_OUTER, **_OPTIONS)(function))
+    return cached(numba.njit(**_OPTIONS | _OUTER)(function))
 
 
 def routine(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -17,6 +17,7 @@ from numba.extending import intrinsic, register_jitable
 from numpy.typing import DTypeLike
 
 from tcda_core.numerics.cache import cached
+from tcda_core.numerics.linking import SelfContained
 
 PADDING = 16  # elements: a whole number of vectors on any processor
 _LINE = 64  # bytes in a cache line
@@ -29,7 +30,8 @@ _INT, _LANE = ir.IntType(64), ir.IntType(32)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    return cached(njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function))  # type: ignore[call-overload]
+    outer: dict[str, Any] = {"nogil": True, "no_cfunc_wrapper": True, "pipeline_class": SelfContained}
+    return cached(njit(**outer, **_OPTIONS)(function))  # type: ignore[call-overload]
 
 
 def padded(length: int) -> int:
