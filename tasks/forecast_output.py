@@ -58,7 +58,7 @@ class Recorder:
 
     @property
     def fixes(self) -> pd.DataFrame:
-        return join_fixes(map(fix_table, self._fixes))
+        return join_fixes(self._fixes)
 
     def arrays(self) -> dict[str, bytes]:
         """The files of its fields and its rain."""

@@ -181,11 +181,11 @@ def _record(
     for driven, driver in boundaries.items():
         context.store.save(boundaries_ref(ref, driven), *encode_driver(driver))
     contents, facts = encode_driver(kept)
+    fixes = {domain: recorder.fixes for domain, recorder in recorders.items()}
     for domain, recorder in recorders.items():
         contents |= recorder.arrays()
-        log_forecast(context, domain, (cycle.time, end), recorder.fixes, began)
-    tracks = join_fixes(recorder.fixes for recorder in recorders.values())
-    return context.store.save(ref, contents | {"tracks.parquet": table_bytes(tracks)}, facts)
+        log_forecast(context, domain, (cycle.time, end), fixes[domain], began)
+    return context.store.save(ref, contents | {"tracks.parquet": table_bytes(join_fixes(fixes.values()))}, facts)
 
 
 def _storms(context: Context, cycle: Cycle, update: Update) -> pd.DataFrame:

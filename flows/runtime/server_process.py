@@ -1,6 +1,7 @@
 """The Prefect server's own process, which `server` starts. It ends once no command has needed it for a while."""
 
 import fcntl
+import gc
 import os
 import socket
 import sys
@@ -11,6 +12,7 @@ from pathlib import Path
 import uvicorn
 
 from flows.runtime.server import CLIENTS
+from flows.runtime.tuning import YOUNG_OBJECTS
 
 IDLE_SECONDS = 20.0  # long enough to record the last tasks, and to serve the next command of a script
 
@@ -52,9 +54,13 @@ def _stop_when_idle(server: uvicorn.Server, folder: Path) -> None:
 def main(folder: Path, descriptor: int) -> None:
     for name, value in (_BATCHING | _SELDOM).items():
         os.environ.setdefault(name, value)
+    gc.disable()  # what is made here lasts, so looking through it for garbage only slows the start
     from prefect.server.api.server import create_app
 
     server = uvicorn.Server(uvicorn.Config(create_app(final=True), log_level="warning", timeout_graceful_shutdown=5))
+    gc.freeze()
+    gc.set_threshold(YOUNG_OBJECTS)
+    gc.enable()
     threading.Thread(target=_stop_when_idle, args=(server, folder), daemon=True).start()
     server.run(sockets=[socket.socket(fileno=descriptor)])
     os._exit(0)

@@ -1,6 +1,7 @@
 """The fix table: one row per storm, technique and time, whether reported or found in a model."""
 
 from collections.abc import Iterable, Mapping
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,7 @@ COLUMNS: dict[str, tuple[str, Any]] = {
     "member": ("Int16", None),  # absent for a report and for the ensemble's own fix
     "flag": ("str", "ok"),  # ok, edge, or lost (which has no position)
 }
+_TYPES = {dtype: pd.api.types.pandas_dtype(dtype) for dtype, _ in COLUMNS.values()}
 
 
 def fix_table(rows: Mapping[str, Any] | Iterable[Mapping[str, Any]] | pd.DataFrame | None = None) -> pd.DataFrame:
@@ -56,15 +58,27 @@ def _by_column(rows: Any) -> tuple[dict[Any, Any], int]:
 
 
 def _typed(values: pd.Series | list[Any], dtype: str, absent: Any) -> Any:
+    if isinstance(values, list):
+        if (plain := _plainly_typed(values, dtype, absent)) is not None:
+            return plain
+        values = pd.Series(values)
     if dtype == "float64":
-        plain = isinstance(values, list) and all(isinstance(value, float | np.floating) for value in values)
-        numbers = np.array(values, float) if plain else pd.Series(values).to_numpy(float, na_value=np.nan)
+        numbers = values.to_numpy() if values.dtype == dtype else values.to_numpy(float, na_value=np.nan)
         return np.where(np.isnan(numbers), absent, numbers)
-    if isinstance(values, list) and all(value is absent for value in values):
-        column = pd.Series(values, dtype=dtype)
-    elif (column := pd.Series(values) if isinstance(values, list) else values).dtype != dtype or column.hasnans:
-        column = (column if absent is None else column.fillna(absent)).astype(dtype)
-    return column.to_numpy() if dtype.startswith("datetime") else column.array
+    if values.dtype != dtype or values.hasnans:
+        values = (values if absent is None else values.fillna(absent)).astype(dtype)
+    return values.to_numpy() if dtype.startswith("datetime") else values.array
+
+
+def _plainly_typed(values: list[Any], dtype: str, absent: Any) -> Any:
+    """The column, if its values need none of pandas' conversions, which cost more than finding a storm. Else None."""
+    if dtype == "float64":
+        plain = all(isinstance(value, float | np.floating) for value in values)
+        return np.array([value if value == value else absent for value in values], float) if plain else None
+    if dtype.startswith("datetime"):
+        plain = all(value is None or (type(value) is datetime and value.tzinfo is None) for value in values)
+        return np.array(values, dtype) if plain else None
+    return pd.array(values, _TYPES[dtype]) if all(type(value) is type(absent) for value in values) else None
 
 
 def join_fixes(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:

@@ -48,5 +48,6 @@ def find_with_guesses(
     for other in guesses[1:]:
         lost = (fixes["flag"] == "lost").to_numpy()
         if lost.any():
-            fixes = fixes.mask(pd.Series(lost), find_storms(fields, other, settings), axis=0)
+            again = find_storms(fields, other, settings)
+            fixes = again if lost.all() else fixes.mask(pd.Series(lost), again, axis=0)
     return fixes

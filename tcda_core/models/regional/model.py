@@ -31,6 +31,7 @@ from tcda_core.models.regional.state import (
     SEA,
     VARIABLES,
     Fields,
+    StateBuilder,
     build_state,
     check_physical,
     fields_of,
@@ -68,7 +69,7 @@ class RegionalModel:
             LargeScales(settings, grid, self.sigma),
             Physics(physics, interfaces, self.sigma, grid.lat, ground.land, ground.temperature, settings.spacing_km),
         )
-        self._coordinates = state_coordinates(grid, self.sigma)
+        self._build_state = StateBuilder(state_coordinates(grid, self.sigma))
         self._nest = Nest(self._domain, surface) if settings.nest_shape else None
         self._variables = {**VARIABLES, SEA: Stagger()} if physics.sea_mixed_layer_m else VARIABLES
 
@@ -202,7 +203,7 @@ class RegionalModel:
         return fields
 
     def _state(self, fields: Fields, time: datetime, nest: tuple[Place, Fields] | None = None) -> xr.Dataset:
-        state = build_state(fields, time, self._coordinates)
+        state = self._build_state(fields, time)
         return state if nest is None else with_nest(state, build_state(nest[1], time, nest[0].coordinates))
 
     def _view(

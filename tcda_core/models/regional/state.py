@@ -62,6 +62,23 @@ def build_state(fields: Fields, time: datetime, coordinates: xr.Coordinates) -> 
     return state
 
 
+class StateBuilder:
+    """`build_state` on fixed coordinates, several times as fast: it fills a copy of a state that is aligned already."""
+
+    def __init__(self, coordinates: xr.Coordinates) -> None:
+        self._coordinates = coordinates
+        self._blanks: dict[tuple[str, ...], xr.Dataset] = {}
+
+    def __call__(self, fields: Fields, time: datetime) -> xr.Dataset:
+        names = tuple(name for name in (*_DIMENSIONS, *_PLANES) if name in fields)
+        if names not in self._blanks:
+            zeros = {name: np.broadcast_to(np.float32(0), fields[name].shape) for name in names}
+            self._blanks[names] = build_state(zeros, time, self._coordinates)
+        state = self._blanks[names].copy(data={name: np.asarray(fields[name], np.float32) for name in names})
+        state.variables["time"].values = np.datetime64(time, "s")
+        return state
+
+
 def with_forcing(state: xr.Dataset, forcing: StormForcing | None) -> xr.Dataset:
     """The state with the storm that its forecast is to follow, and the forcing for that storm."""
     if forcing is None:

@@ -23,7 +23,7 @@ LENGTH, CORIOLIS, CONVERGENCE, GROUND, SPONGE_RATE, DRIVER = 0, 3, 6, 9, 10, 11
 SIGMA, UPPER, LOWER, DEPTH, PER_DEPTH, INSIDE, LID, LAPSE, RISE_BELOW, RISE = range(10)
 LAPSE_DT, CARRY, SQUEEZE_BELOW, SQUEEZE_ABOVE = range(10, 14)
 ROW = 16  # numbers from one level to the next
-STRIP = 8  # rows that each part of the work takes in its turn; it does not affect the result
+STRIP = 4  # rows that each part of the work takes in its turn; it does not affect the result
 
 
 class State(NamedTuple):
