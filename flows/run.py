@@ -109,8 +109,12 @@ def _resume(
             check_inputs(context, [time for time in sorted(todo) if records[time] is None])
         from flows.runtime.warming import compiling_beside
 
-        cores_to_spare = experiment.execution.dask is None and (experiment.execution.workers or core_count()) > 1
-        with compiling_beside(cores_to_spare), prefect_server(meanwhile=_get_ready) as dashboard, sole_run(store):
+        here = experiment.execution.dask is None  # whether the kernels run in this process
+        with (
+            compiling_beside(here and (experiment.execution.workers or core_count()) > 1),
+            prefect_server(meanwhile=partial(_get_ready, here)) as dashboard,
+            sole_run(store),
+        ):
             from tasks.reports.dashboard import summary_of_run
 
             with summary_of_run(context, dashboard):
@@ -120,12 +124,12 @@ def _resume(
     return computed
 
 
-def _get_ready() -> None:
+def _get_ready(with_kernels: bool) -> None:
     """What takes seconds and needs no server."""
     import flows.cycle  # noqa: F401
     from flows.runtime.warming import compiled, rehearse
 
-    if compiled():
+    if with_kernels and compiled():
         rehearse()
 
 

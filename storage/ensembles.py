@@ -4,12 +4,13 @@
 `mean.zarr`, `spread.zarr`, `background-mean.zarr` and `background-spread.zarr` hold the moments of those it updates.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
 
 from storage.arrays import MEMBER, encode_chunks, encode_metadata, is_banded, read_dataset
+from storage.lossy import round_members
 from storage.products import Product
 
 MOMENTS = ("mean", "spread", "background-mean", "background-spread")
@@ -40,6 +41,35 @@ def encode_band(
     for name, values in fields.items():
         dims = [MEMBER if members and axis == 0 else f"axis{axis}" for axis in range(values.ndim)]
         contents |= encode_chunks(f"{group}.zarr/{name}", xr.Variable(dims, values), band_rows, rows.start, tight)
+    return contents
+
+
+def encode_members(
+    members: Mapping[str, np.ndarray], priors: Mapping[str, np.ndarray], rows: slice, band_rows: int, lossy: bool
+) -> Iterator[dict[str, bytes]]:
+    """The chunks of one band of the members, and then of the increments to those variables that have `priors`.
+
+    To save memory, the priors become the increments, and `lossy` rounds the members in place.
+    """
+    for name in priors if lossy else ():
+        round_members(name, members[name])
+        round_members(name, priors[name])
+    yield encode_band("members", members, rows, band_rows, True, lossy)
+    increments = {name: np.subtract(members[name], prior, out=prior) for name, prior in priors.items()}
+    yield encode_band("increments", increments, rows, band_rows, True, lossy)
+
+
+def encode_member(state: xr.Dataset, position: int, band_rows: int, lossy: bool) -> dict[str, bytes]:
+    """The chunks of one whole member, to take the place of those that the bands wrote."""
+    contents: dict[str, bytes] = {}
+    for name, field in state.data_vars.items():
+        if is_banded(field.variable):
+            path, values = f"members.zarr/{name}", field.variable.set_dims((MEMBER, *field.dims))
+            if lossy:
+                values = values.copy()
+                round_members(str(name), values.values)
+            chunks = encode_chunks(path, values, band_rows, tight=lossy)
+            contents |= {key.replace(f"{path}/c.0.", f"{path}/c.{position}."): chunk for key, chunk in chunks.items()}
     return contents
 
 

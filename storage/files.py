@@ -1,6 +1,7 @@
 """Whole-file reads and writes under one root. A file is either absent or complete, on disk as on S3."""
 
 import contextlib
+import functools
 import inspect
 import json
 import os
@@ -54,10 +55,7 @@ class Files:
 
     def _cat(self, paths: list[str]) -> list[bytes | Exception]:
         if self.remote and self.fs.async_impl:
-            # s3fs would first ask for each file's size, to fetch a large one in parts.
-            whole = (
-                {"max_concurrency": 1} if "max_concurrency" in inspect.signature(self.fs._cat_file).parameters else {}
-            )
+            whole = _in_one_request(self.fs.__class__)
             return self.fs.cat_ranges(paths, None, None, on_error="return", **whole) if paths else []
         contents: list[bytes | Exception] = []
         for path in paths:
@@ -217,6 +215,12 @@ def _remote_spans(fs: Any, path: str, spans: Sequence[tuple[int, int]]) -> list[
         blocks[n][start - starts[n] : end - starts[n]] if start < end else b""
         for n, (start, end) in zip(places, spans, strict=True)
     ]
+
+
+@functools.cache
+def _in_one_request(kind: Any) -> dict[str, int]:
+    """Options for reading a whole file. s3fs would first ask for its size, to fetch a large one in parts."""
+    return {"max_concurrency": 1} if "max_concurrency" in inspect.signature(kind._cat_file).parameters else {}
 
 
 def _write_plainly(root: str, contents: Mapping[str, bytes]) -> None:

@@ -9,8 +9,7 @@ from prefect import task
 from prefect.cache_policies import NO_CACHE
 
 from storage.arrays import encode_dataset, read_dataset
-from storage.ensembles import MOMENTS, encode_band, encode_frame, read_band
-from storage.lossy import round_members
+from storage.ensembles import MOMENTS, encode_band, encode_frame, encode_members, read_band
 from storage.products import Manifest, Ref, attempt_folder, commit, put
 from tasks.screening import read_space
 from tasks.support.context import Context
@@ -105,14 +104,9 @@ def analyse_band(context: Context, plan: Plan, rows: slice) -> list[Manifest]:
             for group, moment in zip(MOMENTS, (*_moments(updated), *_moments(prior)), strict=True):
                 manifest |= put(store.files, draft.folder, encode_band(group, moment, rows, size, members=False))
             manifest |= put(store.files, draft.folder, _encode_result(result, rows))
-        for name in prior if (rounded := _is_rounded(context, draft)) else ():
-            round_members(name, updated[name])
-            round_members(name, prior[name])
-        manifest |= put(store.files, draft.folder, encode_band("members", ensemble, rows, size, True, rounded))
-        increments = {name: np.subtract(updated[name], prior[name], out=prior[name]) for name in prior}
-        manifests.append(
-            manifest | put(store.files, draft.folder, encode_band("increments", increments, rows, size, True, rounded))
-        )
+        for chunks in encode_members(ensemble, prior, rows, size, _is_rounded(context, draft)):
+            manifest |= put(store.files, draft.folder, chunks)
+        manifests.append(manifest)
     return manifests
 
 

@@ -8,9 +8,8 @@ import xarray as xr
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
-from storage.arrays import MEMBER, StoredGroup, encode_chunks, encode_dataset, is_banded, read_dataset
-from storage.ensembles import encode_frame, read_mean, read_member
-from storage.lossy import round_members
+from storage.arrays import StoredGroup, encode_dataset, read_dataset
+from storage.ensembles import encode_frame, encode_member, read_mean, read_member
 from storage.products import Manifest, Product, Ref, commit, put
 from tasks.analysis import Draft, Plan
 from tasks.storm_targets import initialization, spans
@@ -42,15 +41,7 @@ def initialize_member(context: Context, plan: Plan, draft: Draft, member: int) -
     how, position = planned(context, plan), plan.members.index(member)
     state, background = read_member(context.store.open(plan.drafts[0].ref), position)
     state = how.after_analysis(state, background, member, spans(context, plan.step, how))
-    contents: dict[str, bytes] = {}
-    for name, field in state.data_vars.items():
-        if is_banded(field.variable):
-            path, values = f"members.zarr/{name}", field.variable.set_dims((MEMBER, *field.dims))
-            if lossy := context.experiment.lossy_ensembles:
-                values = values.copy()
-                round_members(str(name), values.values)
-            chunks = encode_chunks(path, values, band_rows(context, how.model), tight=lossy)
-            contents |= {key.replace(f"{path}/c.0.", f"{path}/c.{position}."): chunk for key, chunk in chunks.items()}
+    contents = encode_member(state, position, band_rows(context, how.model), context.experiment.lossy_ensembles)
     return put(context.store.files, draft.folder, contents)
 
 

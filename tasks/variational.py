@@ -1,6 +1,7 @@
 """The ensemble that 4D-Var leaves: the LETKF's product, with the minimizations' results in place of its own."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,7 @@ from prefect import task
 from prefect.cache_policies import NO_CACHE
 
 from storage.arrays import encode_dataset, read_dataset
-from storage.ensembles import bands, encode_band, read_band
-from storage.lossy import round_members
+from storage.ensembles import bands, encode_band, encode_members, read_band
 from storage.products import Product, Ref, commit, put, table_bytes
 from tasks.analysis import Draft, Plan
 from tasks.screening import read_space
@@ -42,18 +42,14 @@ def commit_variational(context: Context, letkf: Plan, solved: Mapping[int, Ref],
             changes = dict(zip(solutions, increments[name], strict=True))
             members[name] = _combine(letkf, prior[name], fallback, changes, inflation)
         np.maximum(members["q"], 0.0, out=members["q"])
-        for name in members if (lossy := context.experiment.lossy_ensembles) else ():
-            round_members(name, members[name])
-            round_members(name, prior[name])
-        groups = {
-            "members": members,
-            "increments": {name: values - prior[name] for name, values in members.items()},
+        moments: dict[str, dict[str, Any]] = {
             "mean": {name: np.float32(values.mean(axis=0, dtype=float)) for name, values in members.items()},
             "spread": {name: np.float32(values.std(axis=0, ddof=1, dtype=float)) for name, values in members.items()},
         }
-        for group, fields in groups.items():
-            by_member = group in ("members", "increments")
-            chunks = encode_band(group, fields, rows, size, by_member, lossy and by_member)
+        for group, fields in moments.items():
+            manifest |= put(store.files, draft.folder, encode_band(group, fields, rows, size, members=False))
+        priors = {name: prior[name] for name in members}
+        for chunks in encode_members(members, priors, rows, size, context.experiment.lossy_ensembles):
             manifest |= put(store.files, draft.folder, chunks)
     for contents in source.batches([path for path in source.manifest if path not in manifest]):
         manifest |= put(store.files, draft.folder, contents)
