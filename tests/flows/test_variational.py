@@ -65,7 +65,7 @@ def test_recentring_moves_the_letkfs_mean_and_keeps_its_perturbations(run, letkf
 @pytest.mark.slow
 @pytest.mark.parametrize("settings", [(RECENTRED,), ()], ids=["recentred", "below the quorum"])
 def test_when_too_few_minimizations_succeed_the_analysis_is_the_letkfs(run, letkf, fail, settings):
-    fail({-1: AnalysisError("it diverged"), 0: AnalysisError("it diverged"), 1: MemoryError(), 3: MemoryError()})
+    fail({-1: AnalysisError("it diverged"), 0: AnalysisError("it diverged"), 1: ValueError(), 3: ValueError()})
     results = run(*FOUR_D_VAR, *settings, "execution.retries=0", cycles=1)
     np.testing.assert_array_equal(first_members(results), letkf)
     assert any("kept for the whole ensemble" in text for text in results.updates("regional")[0].warnings)
