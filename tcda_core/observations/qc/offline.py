@@ -134,8 +134,6 @@ def _reduce_density(table: pd.DataFrame, verdicts: _Verdicts, settings: OfflineQ
             verdicts.reject(reasons.THINNED, rows[thinned])
             superobs.append(means)
     aloft = among(table, "platform", "sonde", "dropsonde") & ~among(table, "variable", *SURFACE_VARIABLES)
-    rows = np.flatnonzero(verdicts.ok & aloft)
-    if len(rows) and settings.sounding_layer_hpa:
-        columns = ["station", "variable", "time", "lat", "lon", "pressure", "quality_mark"]
-        verdicts.reject(reasons.THINNED, rows[~thin_soundings(table[columns].iloc[rows], settings.sounding_layer_hpa)])
+    if aloft.any() and settings.sounding_layer_hpa:
+        verdicts.reject(reasons.THINNED, ~thin_soundings(table, settings.sounding_layer_hpa, verdicts.ok & aloft))
     return superobs

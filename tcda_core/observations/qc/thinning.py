@@ -52,35 +52,37 @@ def superob(table: pd.DataFrame, settings: Superob) -> tuple[np.ndarray, np.ndar
     return averaged, sheared & ~thin(table, settings), superobs[averaged[first]]
 
 
-def thin_soundings(table: pd.DataFrame, layer_hpa: float) -> np.ndarray:
+def thin_soundings(table: pd.DataFrame, layer_hpa: float, chosen: np.ndarray | None = None) -> np.ndarray:
     """True for the rows kept: all of an ordinary sounding, and of a dense one the nearest to each multiple of a layer.
 
     Levels are counted by station, variable and hour, so that a station's several launches are not taken for one.
-    With no station, they are counted by 1° square.
+    With no station, they are counted by 1° square. Rows outside the mask `chosen` are not counted, and are kept.
     """
-    anonymous = among(table, "station", "")
-    series = codes(table, "station").astype(np.int64)
+    rows = np.arange(len(table)) if chosen is None else np.flatnonzero(chosen)
+    series = codes(table, "station").take(rows).astype(np.int64)
     series *= 256
-    series += codes(table, "variable")
-    if anonymous.any():
-        series = group_numbers(series, *(np.floor(table[name].to_numpy()) * anonymous for name in ("lat", "lon")))
-    ordered = _stretches(series, seconds(table))
+    series += codes(table, "variable").take(rows)
+    if (anonymous := among(table, "station", "").take(rows)).any():
+        squares = (np.floor(table[name].to_numpy()[rows]) * anonymous for name in ("lat", "lon"))
+        series = group_numbers(series, *squares)
+    ordered = _stretches(series, seconds(table).take(rows))
     ordered.sort()
     crowded = ordered[DENSE_SOUNDING_LEVELS:][ordered[DENSE_SOUNDING_LEVELS:] == ordered[:-DENSE_SOUNDING_LEVELS]]
-    kept = ~np.isin(series, np.unique(crowded) >> 24)
-    dense = np.flatnonzero(~kept)
+    is_dense = np.isin(series, np.unique(crowded) >> 24)
+    dense, kept = rows[is_dense], np.ones(len(table), bool)
     layers = table["pressure"].to_numpy()[dense] / (100.0 * layer_hpa)
-    layer = group_numbers(_stretches(series[dense], seconds(table)[dense]), np.rint(layers))
+    layer = group_numbers(_stretches(series[is_dense], seconds(table)[dense]), np.rint(layers))
+    kept[dense] = False
     kept[dense[first_of_each(layer, marks(table)[dense], np.abs(layers - np.rint(layers)))]] = True
     return kept
 
 
 def _stretches(series: np.ndarray, time: np.ndarray) -> np.ndarray:
-    """A number for each series in each hour."""
-    stretch = time // 3600
-    stretch &= 2**24 - 1
-    stretch += series << 24
-    return stretch
+    """A number for each series in each hour, written over `time`."""
+    time //= 3600
+    time &= 2**24 - 1
+    time += series << 24
+    return time
 
 
 def _boxes(table: pd.DataFrame, settings: Thin | Superob) -> tuple[np.ndarray, np.ndarray]:

@@ -34,10 +34,8 @@ class Group:
     depth: np.ndarray
     """How many elements the level has from this one on: in an event stack, this event and the older ones."""
     _children: dict[int, "Group"] = field(default_factory=dict)
-
-    @functools.cached_property
-    def lacking(self) -> np.ndarray:
-        return np.flatnonzero(self.index < 0)
+    one_each: bool = False
+    """Whether `index` is 0, 1, 2, ... through all the elements, so that nothing need be looked up by it."""
 
     def has(self, mnemonic: str) -> bool:
         return mnemonic in self.layout
@@ -48,12 +46,21 @@ class Group:
         if layout is None:
             return self
         if position not in self._children:
-            lists = self.elements.field(position)
-            offsets = lists.offsets.to_numpy()
-            depth = np.diff(offsets, append=offsets[-1]).take(self.index)
-            start = np.where(depth > 0, offsets.take(self.index), np.intp(-1))
-            self._children[position] = Group(lists.values, layout, start.astype(np.intp, copy=False), depth)
+            self._children[position] = self._first_of(self.elements.field(position), layout)
         return self._children[position].holding(mnemonic)
+
+    def _first_of(self, lists: pa.ListArray, layout: Layout) -> "Group":
+        elements, offsets, count = lists.values, lists.offsets.to_numpy(), len(self.index)
+        if not len(elements):
+            return Group(elements, layout, np.full(count, -1, np.intp), np.zeros(count, np.int32))
+        depth = self._by_level(offsets[1:] - offsets[:-1], 0)
+        if self.one_each and len(elements) == count and depth.all():
+            return Group(elements, layout, self.index, depth, one_each=True)
+        start = (self._by_level(offsets[:-1], 0) + 1) * (depth > 0) - 1  # quicker than `where` on a ragged mask
+        return Group(elements, layout, start.astype(np.intp), depth)
+
+    def _by_level(self, values: np.ndarray, otherwise: float) -> np.ndarray:
+        return values if self.one_each else np.append(values, values.dtype.type(otherwise)).take(self.index)
 
     def older(self, steps: np.ndarray | int) -> "Group":
         if not np.any(steps):
@@ -62,14 +69,14 @@ class Group:
         return Group(self.elements, self.layout, index, self.depth - steps)
 
     def __getitem__(self, mnemonic: str) -> np.ndarray:
-        """The value at each level, or NaN."""
+        """The value at each level, or NaN, in an array that the caller may change."""
         if self.has(mnemonic):
             group = self.holding(mnemonic)
             values = group.elements.field(group.layout[mnemonic][0])
-            if len(values) and (pa.types.is_floating(values.type) or pa.types.is_integer(values.type)):
-                found = values.to_numpy(zero_copy_only=False).take(group.index).astype(float, copy=False)
-                found[group.lacking] = np.nan
-                return found
+            numeric = pa.types.is_floating(values.type) or pa.types.is_integer(values.type)
+            if numeric and values.null_count < len(values):
+                found = values.to_numpy(zero_copy_only=False).astype(float, copy=False)
+                return np.require(group._by_level(found, np.nan), requirements="W")
         return np.full(len(self.index), np.nan)
 
 
@@ -127,7 +134,9 @@ def _decode(
 ) -> Iterator[Batch]:
     """Decode the messages together or, if that fails, by halves, so that a bad one costs only itself."""
     frames = tables + messages
-    scratch.write_bytes(b"".join(frame.read(file) for frame in frames))
+    scratch.unlink(missing_ok=True)  # ext4 writes a file to the disk at once if it was emptied and filled again
+    with scratch.open("wb", 2**18) as chunk:
+        chunk.writelines(frame.read(file) for frame in frames)
     try:
         with earth2bufr.open_bufr(scratch, strict=True) as source:
             batches = list(source.iter_batches(messages_per_batch=len(messages)))
@@ -158,8 +167,9 @@ def _by_level(reports: pa.StructArray, frames: Sequence[MessageFrame]) -> Batch:
     one = np.ones(len(level), np.int32)
     message = reports.field("_source_message_index").to_numpy().astype(np.intp)
     used, frame_index = np.unique(message, return_inverse=True)
-    by_level = Group(levels, level_layout or layout, level, one)
-    return Batch(Group(reports, layout, report, one), by_level, [frames[at] for at in used], frame_index[report])
+    by_level = Group(levels, level_layout or layout, level, one, one_each=len(level) == len(levels))
+    by_report = Group(reports, layout, report, one) if level_layout else by_level
+    return Batch(by_report, by_level, [frames[at] for at in used], frame_index[report])
 
 
 @functools.lru_cache(maxsize=1024)

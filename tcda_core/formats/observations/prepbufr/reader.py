@@ -1,5 +1,6 @@
 """PREPBUFR reports as observations in SI units, with NCEP's marks and errors."""
 
+import functools
 from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
@@ -178,7 +179,7 @@ def _time_and_place(batch: Batch) -> Columns:
     lon, lat, hours = drift["XDR"], drift["YDR"], drift["HRDR"]
     placed = ~np.isnan(lon) & ~np.isnan(lat)
     hours = np.where(np.isnan(hours), batch.reports["DHR"], hours)
-    cycles = np.array([_cycle(frame) for frame in batch.frames], "datetime64[s]")
+    cycles = np.array([_cycle(frame.date) for frame in batch.frames], "datetime64[s]")
     return {
         "time": seconds_after(cycles[batch.frame_index], 3600.0 * hours),
         "lat": np.round(np.where(placed, lat, batch.reports["YOB"]), 6),
@@ -186,11 +187,12 @@ def _time_and_place(batch: Batch) -> Columns:
     }
 
 
-def _cycle(frame: MessageFrame) -> datetime | None:
+@functools.lru_cache(maxsize=16)
+def _cycle(date: tuple[int, int, int, int]) -> np.datetime64:
     try:
-        return datetime(*frame.date)
+        return np.datetime64(datetime(*date), "s")
     except ValueError:
-        return None
+        return np.datetime64("NaT", "s")
 
 
 def _move_markers_to_splash(rows: Columns, marker: np.ndarray) -> None:
