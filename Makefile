@@ -24,7 +24,7 @@ lint: $(READY)  ## style, types and the direction of imports
 validate: $(READY)  ## the long scientific and fault checks
 	$(BIN)/pytest -m slow -q
 
-bench: $(READY) $(PEERS)/.ready $(PEERS)/released  ## tcda beside its peers and its first release; takes 35 minutes, and needs the real files in TCDA_DATA
+bench: $(READY) $(PEERS)/.ready $(PEERS)/released  ## tcda beside its peers and its first release; takes up to an hour, and needs the real files in TCDA_DATA
 	for name in $(BENCHMARKS); do \
 		OPENBLAS_NUM_THREADS=1 NEDAS_PATH=$(PEERS)/nedas TCDA_PEER_PYTHON=$(PEERS)/bin/python \
 			TCDA_RELEASED=$(PEERS)/released $(BIN)/python benchmarks/$$name.py || exit 1; echo; \
