@@ -78,11 +78,11 @@ def thin_soundings(table: pd.DataFrame, layer_hpa: float, chosen: np.ndarray | N
 
 
 def _stretches(series: np.ndarray, time: np.ndarray) -> np.ndarray:
-    """A number for each series in each hour, written over `time`."""
-    time //= 3600
-    time &= 2**24 - 1
-    time += series << 24
-    return time
+    """A number for each series in each hour."""
+    stretch = time // 3600
+    stretch &= 2**24 - 1
+    stretch += series << 24
+    return stretch
 
 
 def _boxes(table: pd.DataFrame, settings: Thin | Superob) -> tuple[np.ndarray, np.ndarray]:

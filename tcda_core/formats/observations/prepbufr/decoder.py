@@ -53,13 +53,13 @@ class Group:
         elements, offsets, count = lists.values, lists.offsets.to_numpy(), len(self.index)
         if not len(elements):
             return Group(elements, layout, np.full(count, -1, np.intp), np.zeros(count, np.int32))
-        depth = self._by_level(offsets[1:] - offsets[:-1], 0)
+        depth = self._at_levels(offsets[1:] - offsets[:-1], 0)
         if self.one_each and len(elements) == count and depth.all():
             return Group(elements, layout, self.index, depth, one_each=True)
-        start = (self._by_level(offsets[:-1], 0) + 1) * (depth > 0) - 1  # quicker than `where` on a ragged mask
+        start = (self._at_levels(offsets[:-1], 0) + 1) * (depth > 0) - 1  # quicker than `where` on a ragged mask
         return Group(elements, layout, start.astype(np.intp), depth)
 
-    def _by_level(self, values: np.ndarray, otherwise: float) -> np.ndarray:
+    def _at_levels(self, values: np.ndarray, otherwise: float) -> np.ndarray:
         return values if self.one_each else np.append(values, values.dtype.type(otherwise)).take(self.index)
 
     def older(self, steps: np.ndarray | int) -> "Group":
@@ -76,7 +76,7 @@ class Group:
             numeric = pa.types.is_floating(values.type) or pa.types.is_integer(values.type)
             if numeric and values.null_count < len(values):
                 found = values.to_numpy(zero_copy_only=False).astype(float, copy=False)
-                return np.require(group._by_level(found, np.nan), requirements="W")
+                return np.require(group._at_levels(found, np.nan), requirements="W")
         return np.full(len(self.index), np.nan)
 
 
