@@ -21,6 +21,7 @@ from hypothesis import HealthCheck, settings  # noqa: E402
 from threadpoolctl import threadpool_limits  # noqa: E402
 
 threadpool_limits(1)  # a pytest plugin may have loaded NumPy before the variable above was set
+pytest.register_assert_rewrite("tests.flows.manual_checks")
 
 from flows.runtime.server import configure  # noqa: E402
 
